@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/eppfee check --sandbox plain.example gold.example early.example taken.example --commands create,renew
 
 test: $(VENV)/.test-installed
-	$(BIN)/python -m pytest -q -n 3
+	$(BIN)/python -m pytest -q -n 6
 
 lint: $(VENV)/.lint-installed
 	$(BIN)/ruff check .

@@ -20,9 +20,12 @@ settings.load_profile("quick")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-@pytest.fixture(params=["asyncio", "trio"])
+BACKENDS = {"asyncio": "asyncio", "trio": "trio", "uvloop": ("asyncio", {"use_uvloop": True})}
+
+
+@pytest.fixture(params=BACKENDS)
 def anyio_backend(request):
-    return request.param
+    return BACKENDS[request.param]
 
 
 @pytest.fixture(scope="session")

@@ -104,6 +104,22 @@ def fee_check(body, name="a.example", *, namespace=FEE, avail=1, cd=""):
     return reply(availability(name, avail=avail), fees)
 
 
+def asked_in(command):
+    return re.findall("<domain:name>(.*?)<", command)
+
+
+def priced(command, *, listed=slice(None), with_fee=slice(None), currency="USD"):
+    """The reply to a check, in which name7.example costs 7. The slices cut it short."""
+    asked = asked_in(command)
+    entries = "".join(
+        f'<cd><objID>{name}</objID><command name="create"><period unit="y">1</period>'
+        f"<fee>{int(re.sub(r'[^0-9]', '', name) or 0)}</fee></command></cd>"
+        for name in asked[listed][with_fee]
+    )
+    fees = f'<chkData xmlns="{FEE}"><currency>{currency}</currency>{entries}</chkData>'
+    return reply(availability(*asked[listed]), fees if "fee:check" in command else "")
+
+
 def greeting(*extensions, objects=(DOMAIN,), version="1.0", language="en"):
     offered = "".join(f"<extURI>{uri}</extURI>" for uri in extensions)
     return (
@@ -174,8 +190,9 @@ class Scripted(Server):
     A function that returns None cuts the connection.
     """
 
-    def __init__(self, script, opening=None):
+    def __init__(self, script, opening=None, login=lambda command: reply()):
         super().__init__(self._converse)
+        self._login = login
         self._script = script if callable(script) else lambda command: script
         self._opening = opening or greeting(FEE)
         self.logins = []
@@ -186,7 +203,7 @@ class Scripted(Server):
         while "<logout" not in (command := read_frame(connection)):
             is_login = "<login>" in command
             (self.logins if is_login else self.commands).append(command)
-            if (xml := reply() if is_login else self._script(command)) is None:
+            if (xml := self._login(command) if is_login else self._script(command)) is None:
                 return
             answer(connection, command, xml)
         answer(connection, command, reply(code=1500))

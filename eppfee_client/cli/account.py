@@ -28,6 +28,7 @@ def balance_fields(funds: Balance) -> Iterator[tuple[str, object]]:
     for wallet in funds.wallets or [funds]:
         yield "wallet", wallet.wallet
         yield "balance", wallet.balance
+        yield "currency", wallet.currency
         yield "credit limit", wallet.credit_limit
         yield "available credit", wallet.available_credit
         yield f"{wallet.threshold_type or ''} threshold".strip(), wallet.threshold

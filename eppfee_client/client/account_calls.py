@@ -43,7 +43,9 @@ class AccountCalls(ClientCore):
         """
         services = await self._pool.services()
         if command := BalanceInfo.offered_in((*services.objects, *services.extensions)):
-            return await self._data(command, ())
+            funds = await self._data(command, ())
+            self._pool.facts.note_account_currency(funds.currency, "the balance is in it")
+            return funds
         return self._changer.last_balance
 
     async def change_password(self, new_password: str) -> None:

@@ -1,64 +1,93 @@
 """Learning how many names a registry takes in one check."""
 
 import math
+from time import monotonic
+
+from eppfee_client.pool.facts import Fact
 
 #: Registries' limits are mostly round numbers, so these are tried in turn.
 STEPS = (5, 10, 20, 50)
 
-_MAX_REFUSALS = 3
+_MOST_NARROWINGS = 3
+# Batches between two tests of whether a limit still holds. The last figure repeats.
+_RETEST_AFTER = (0, 8, 32, 128, 512)
+# A test that ends in a time-out is costly, so tests get at most this share of the time.
+_SHARE_FOR_RETESTS = 0.05
 
 
 class BatchSize:
-    """Grows while batches are accepted, and closes in on the limit after a refusal.
+    """Grows while batches are accepted, closes in on a limit, and tests it now and then.
 
-    Only one batch at a time is larger than what is known to work, and after a few refusals the
-    size stays where it is.
+    Only one batch at a time, the probe, is larger than what is known to work.
     """
 
-    def __init__(self, fixed: int | None) -> None:
-        self.safe = fixed or STEPS[0]
+    def __init__(self, size: Fact[int], fixed: int | None) -> None:
         self.largest = fixed or STEPS[-1]
+        self.largest_accepted = 0
         self.too_many: float = math.inf
-        self._accepted = 0
-        self._refusals = 0
-        self._probing = False
+        self._size = size
+        self._narrowings = 0
         self._doubted = False
+        self._probe: tuple[int, float, bool] | None = None
+        self._retests = 0
+        self._batches_to_retest = 0
+        self._no_retest_before = 0.0
+
+    @property
+    def safe(self) -> int:
+        """How many names to put in a batch."""
+        return self._size.value
 
     def start_probe(self) -> int | None:
         """Return a larger size to try, if it is time for one. Call `end_probe` afterwards."""
-        if self._probing or self._accepted < self.safe or self._refusals >= _MAX_REFUSALS:
+        if self._probe or self.largest_accepted < self.safe:
             return None
-        if self.too_many < math.inf:
+        if self.too_many == math.inf:
+            size = min([step for step in STEPS if step > self.safe] + [self.largest])
+        elif self._batches_to_retest <= 0 and monotonic() >= self._no_retest_before:
+            size = int(self.too_many)
+        elif self._retests and self._narrowings < _MOST_NARROWINGS:
             size = int(self.safe + self.too_many) // 2
         else:
-            size = next((step for step in STEPS if step > self.safe), 0)
+            return None
         if not self.safe < size <= self.largest:
             return None
-        self._probing = True
+        self._probe = size, monotonic(), size == self.too_many
         return size
 
-    def end_probe(self) -> None:
-        """Let the next larger batch be tried."""
-        self._probing = False
+    def end_probe(self, sent: int) -> None:
+        """Let the next larger batch be tried. `sent` is how many names this one had."""
+        assert self._probe is not None
+        (size, started, is_retest), self._probe = self._probe, None
+        if is_retest and sent >= size >= self.too_many:
+            self._retests = min(self._retests + 1, len(_RETEST_AFTER) - 1)
+            self._batches_to_retest = _RETEST_AFTER[self._retests]
+            if self._retests > 2:
+                self._no_retest_before = monotonic() + (monotonic() - started) / _SHARE_FOR_RETESTS
 
     def accepted(self, size: int) -> None:
         """Note that a batch of this size was answered."""
-        if size >= self._accepted:
-            self._doubted = False
-        if self._accepted < size < self.too_many:
-            self._accepted = size
-            self.safe = max(self.safe, size)
+        self._batches_to_retest = max(0, self._batches_to_retest - 1)
+        if size >= self.too_many:
+            self.too_many, self._narrowings, self._retests = math.inf, 0, 0
+            self._batches_to_retest = 0
+        if size >= self.largest_accepted:
+            self.largest_accepted, self._doubted = size, False
+            if size > self.safe:
+                self._size.learn(size, "that many names were answered")
 
     def refused(self, size: int) -> None:
-        """Note that this many names were refused, although each of them is fine."""
+        """Note that this many names failed together, although each of them is fine."""
         if size >= self.too_many:
             return
-        if self._accepted >= size:
-            # This many passed before. It takes a second refusal to believe in a lower limit.
+        if self.largest_accepted >= size:
+            # This many passed before. It takes a second failure to believe in a lower limit.
             self._doubted = not self._doubted
             if self._doubted:
                 return
-            self._accepted = size // 2
-        self.too_many = size
-        self._refusals += 1
-        self.safe = max(1, self._accepted) if self.safe >= size else self.safe
+            self.largest_accepted, self._narrowings, self._retests = size // 2, 0, 0
+        self.too_many, self._no_retest_before = size, 0.0
+        self._narrowings += 1
+        self._batches_to_retest = _RETEST_AFTER[self._retests]
+        if self.safe >= size:
+            self._size.learn(max(1, self.largest_accepted), f"{size} names were too many")

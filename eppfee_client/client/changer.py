@@ -16,7 +16,7 @@ from eppfee_client.models.errors import (
 )
 from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.pool.pool import Pool
-from eppfee_client.pool.session import Session, is_logged_out
+from eppfee_client.pool.session import Session
 from eppfee_client.protocol.command import Command
 
 _MAX_REMEMBERED_CREATES = 1024
@@ -63,7 +63,7 @@ class Changer:
                 except CommandError as error:
                     # Only the last look-up's 2002 means a forgotten login: Nomulus also gives it
                     # to a transfer query.
-                    if error.code == 2400 or (is_logged_out(error) and look_up is look_ups[-1]):
+                    if error.code == 2400 or (error.code == 2002 and look_up is look_ups[-1]):
                         raise
                     replies.append(error.response)
             return Sighting(tuple(replies))
@@ -77,6 +77,7 @@ class Changer:
 
     def note(self, receipt: Receipt) -> None:
         """Remember what later calls need of a receipt."""
+        self.pool.facts.note_account_currency(receipt.currency, "a receipt is in it")
         if receipt.balance is not None:
             self.last_balance = Balance(
                 source="receipt",

@@ -1,5 +1,6 @@
 """The two check calls, which `Client` and `Registries` share."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import (
@@ -8,8 +9,8 @@ from contextlib import (
 )
 from functools import partial
 
+from eppfee_client.client.batch import chunks
 from eppfee_client.client.checker import Checker
-from eppfee_client.client.isolation import chunks
 from eppfee_client.client.progress import optional_progress_bar
 from eppfee_client.client.sharing import SharedChecks
 from eppfee_client.client.stream import Names, QuoteStream, invalid_quote
@@ -116,13 +117,16 @@ class CheckCalls(ABC):
 
         async def ask(lines: SharedChecks, part: Sequence[str]) -> None:
             try:
-                quotes = await lines.ask(question, part)
-                answers.update((name, quotes[name]) for name in part)
+                outcomes = await lines.ask(question, part)
             except EppError as error:
-                stand_in = lines.checker.stand_in(question, error, tolerant=self._tolerant)
-                if stand_in is None:
-                    raise
-                answers.update((name, stand_in(name)) for name in part)
+                outcomes = dict.fromkeys(part, error)
+            for name in part:
+                if isinstance(outcome := outcomes[name], EppError):
+                    stand_in = lines.checker.stand_in(question, outcome, tolerant=self._tolerant)
+                    if stand_in is None:
+                        raise copy.copy(outcome)
+                    outcome = stand_in(name)
+                answers[name] = outcome
 
         await gather(
             [

@@ -7,6 +7,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from eppfee_client.client.account_calls import AccountCalls
+from eppfee_client.client.batch_size import STEPS
 from eppfee_client.client.changer import Changer
 from eppfee_client.client.checker import Checker
 from eppfee_client.client.checks import CheckCalls
@@ -18,6 +19,7 @@ from eppfee_client.client.sharing import SharedChecks
 from eppfee_client.client.tasks import background
 from eppfee_client.lists import Lists, PremiumList, UnavailableList
 from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.pool.facts import RegistryFacts
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.quota import Quota
 from eppfee_client.pool.redis_quota import RedisQuota
@@ -132,7 +134,10 @@ class Client(CheckCalls, DomainCalls, ObjectCalls, AccountCalls):
         if fallback is not None and not isinstance(fallback, Lists):
             fallback = Lists(*fallback) if isinstance(fallback, Sequence) else Lists(fallback)
         size = None if batch_size is None else check_count(batch_size, "batch_size")
-        self._pool = Pool(settings, limits, retry)
+        facts = RegistryFacts(
+            str(endpoint), batch_size=size or STEPS[0], http_opening=settings.http_opening
+        )
+        self._pool = Pool(settings, limits, retry, facts)
         self._checks = SharedChecks(Checker(self._pool, size, fallback))
         self._changer = Changer(
             self._pool,

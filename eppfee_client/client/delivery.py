@@ -2,7 +2,6 @@
 
 import logging
 from datetime import UTC, datetime
-from functools import partial
 from time import monotonic
 from typing import Any, TypeVar
 
@@ -13,7 +12,7 @@ from eppfee_client.client.ledger import Entry
 from eppfee_client.client.recovery.evidence import Applied, Evidence, Sighting, Verdict
 from eppfee_client.client.recovery.witness import judge, witness_of
 from eppfee_client.extensions.receipts import auth_code_set_by
-from eppfee_client.extensions.replies import stand_in_response
+from eppfee_client.extensions.replies import made_up_response
 from eppfee_client.models.errors import (
     CommandError,
     EppError,
@@ -22,8 +21,9 @@ from eppfee_client.models.errors import (
     TransportError,
 )
 from eppfee_client.models.receipts import Receipt
+from eppfee_client.pool.logouts import LoggedOut
 from eppfee_client.pool.retry import is_passing
-from eppfee_client.pool.session import Session, is_logged_out
+from eppfee_client.pool.session import Session
 from eppfee_client.protocol.command import Change, Command, new_client_trid
 from eppfee_client.protocol.response import Response
 from eppfee_client.transport.base import NotSent, ReplyLost
@@ -57,7 +57,7 @@ class _Delivery:
         self._before = before
         self._after = Sighting()
         self._client_trid = ""
-        self._written = False
+        self._written = self._logged_out = False
         self._first_sent: tuple[datetime, datetime] | None = None
         self._lost_trid: str | None = None
         self._fresh_login_after: float | None = None
@@ -98,8 +98,8 @@ class _Delivery:
         self._fresh_login_after = None
         try:
             return await self._send_and_report()
-        except CommandError as error:
-            if not is_logged_out(error):
+        except CommandError:
+            if not self._logged_out:
                 raise
         self._fresh_login_after = monotonic()
         return await self._send_and_report()
@@ -141,16 +141,23 @@ class _Delivery:
             raise
 
     async def _send_or_recover(self) -> Response[Any]:
-        attempt = partial(
-            self._pool.lend, self._write, exclusive=True, opened_after=self._fresh_login_after
-        )
+        async def attempt() -> Response[Any]:
+            self._logged_out = False
+            try:
+                return await self._pool.lend(
+                    self._write, exclusive=True, opened_after=self._fresh_login_after
+                )
+            except LoggedOut as logout:
+                self._logged_out = True
+                raise logout.refusal from None
+
         try:
             return await self._pool.retry.run(
                 attempt, lambda error, number: not self._written and is_passing(error, number)
             )
         except EppError as error:
             refused = isinstance(error, CommandError) and error.code != 2400
-            will_log_in_afresh = is_logged_out(error) and self._fresh_login_after is None
+            will_log_in_afresh = self._logged_out and self._fresh_login_after is None
             if self._written and not refused:
                 self._lost_trid = self._client_trid
             elif self._lost_trid is None or not self._written or will_log_in_afresh:
@@ -210,7 +217,12 @@ class _Delivery:
         command = self._command
         self._pool.counters.recovered += 1
         log.info("recovered %s %s: clTRID %s", command.verb, command.subject, self._lost_trid)
-        response = stand_in_response(command, self._lost_trid, pending=effect.pending)
+        response = made_up_response(
+            1001 if effect.pending else 1000,
+            "The reply was lost; a look-up showed that the command took effect",
+            command,
+            self._lost_trid,
+        )
         if isinstance(command, Change):
             response.receipt = Receipt(
                 name=command.subject,

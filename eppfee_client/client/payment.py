@@ -18,7 +18,12 @@ from eppfee_client.extensions.pricing.agreement import (
 from eppfee_client.extensions.pricing.question import Ask, Question
 from eppfee_client.extensions.pricing.quoting import NO_PRICING
 from eppfee_client.models.amounts import Amount, to_amount, to_currency
-from eppfee_client.models.errors import InvalidArgument, PriceUnavailable, PricingUnsupported
+from eppfee_client.models.errors import (
+    EppError,
+    InvalidArgument,
+    PriceUnavailable,
+    PricingUnsupported,
+)
 from eppfee_client.models.money import Fee, Price
 from eppfee_client.protocol.command import Change, assign
 
@@ -100,7 +105,9 @@ class Payment:
         carried = tuple(e for e in command.extensions if isinstance(e, AllocationToken | Namestore))
         ask = Ask(billed_as, command.billed_period, phase, subphase)
         quotes = await checks.ask(Question((ask,), currency, carried), [command.subject])
-        price = quotes[command.subject].price(billed_as)
+        if isinstance(quote := quotes[command.subject], EppError):
+            raise copy.copy(quote)
+        price = quote.price(billed_as)
         if currency and price.currency and price.currency != currency:
             raise PriceUnavailable(
                 f"no {currency} price for {command.subject}",

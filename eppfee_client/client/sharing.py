@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import anyio
 
+from eppfee_client.client.batch import Outcomes
 from eppfee_client.client.checker import Checker
 from eppfee_client.extensions.pricing.question import Question
 from eppfee_client.models.errors import EppError, PoolTimeout
 from eppfee_client.models.names import suffix_of
-from eppfee_client.models.quotes import Quote
 
 _Key = tuple[Question, str]
 
@@ -23,7 +23,7 @@ _Key = tuple[Question, str]
 @dataclass(slots=True, eq=False)
 class _Ticket:
     names: Sequence[str]
-    outcome: dict[str, Quote] | EppError | None = None
+    outcome: Outcomes | EppError | None = None
     wake: anyio.Event | None = None
     in_line: bool = False
     gone: bool = False
@@ -41,12 +41,13 @@ class SharedChecks:
         self._pool = checker.pool
         self._lines: dict[_Key, deque[_Ticket]] = {}
 
-    async def ask(self, question: Question, names: Sequence[str]) -> dict[str, Quote]:
-        """Return quotes that include those of these names, which are of one zone."""
+    async def ask(self, question: Question, names: Sequence[str]) -> Outcomes:
+        """Return outcomes that include those of these names, which are of one zone."""
         self._pool.check_usable()
         self._pool.check_room()
         key, ticket = (question, suffix_of(names[0])), _Ticket(names)
         deadline = anyio.current_time() + self._pool.settings.pool_timeout
+        self.checker.controls.note_wanted(names[0])
         self._join(key, ticket)
         try:
             while ticket.outcome is None:
@@ -102,7 +103,7 @@ class SharedChecks:
             self._leave(key, aboard)
             return list(names)
 
-        outcome: dict[str, Quote] | EppError
+        outcome: Outcomes | EppError
         try:
             outcome = await self.checker.answer(key[0], take)
         except EppError as error:

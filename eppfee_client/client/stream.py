@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import AsyncIterable, Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from time import monotonic
 from typing import Self
 
 import anyio
@@ -10,9 +11,16 @@ from anyio.abc import TaskGroup
 
 from eppfee_client.client.checker import Checker
 from eppfee_client.extensions.pricing.question import Question
-from eppfee_client.models.errors import EppError, InvalidName, PoolTimeout
-from eppfee_client.models.names import normalize_name
+from eppfee_client.models.errors import (
+    AuthenticationError,
+    ClientClosed,
+    EppError,
+    InvalidName,
+    PoolTimeout,
+)
+from eppfee_client.models.names import normalize_name, suffix_of
 from eppfee_client.models.quotes import Quote
+from eppfee_client.transport.base import TimedOut
 
 Names = Iterable[str] | AsyncIterable[str] | str
 
@@ -22,6 +30,9 @@ Route = Callable[[str], Checker | Quote]
 _SMALLEST_WINDOW = 500
 # Enough that the sessions stay busy behind one slow reply.
 _BATCHES_AHEAD = 4
+# How long, at least, a stream that does not raise waits for a registry that has stopped answering.
+_SHORTEST_PATIENCE_SECONDS = 10.0
+_PAUSE_IN_OUTAGE_SECONDS = 0.5
 
 
 def invalid_quote(text: str, error: InvalidName) -> Quote:
@@ -50,6 +61,31 @@ class _Lane:
     queued: int = 0
     running: int = 0
     without_names: int = 0
+    has_answered: bool = False
+    failing_since: float | None = None
+    gave_up: bool = False
+
+    def waits_out(self, error: EppError) -> bool:
+        """Say whether to ask again, rather than to fail every name that is left at once."""
+        if isinstance(error, AuthenticationError | ClientClosed) or self.checker.has_fallback:
+            return False
+        if not (self.has_answered or isinstance(error, TimedOut)):
+            return False
+        settings = self.checker.pool.settings
+        patience = min(max(2 * settings.timeout, _SHORTEST_PATIENCE_SECONDS), settings.pool_timeout)
+        self.failing_since = self.failing_since or monotonic()
+        self.gave_up = monotonic() - self.failing_since > patience
+        return not self.gave_up
+
+    def put_back(self, slots: list[_Slot]) -> None:
+        for slot in reversed(slots):
+            self.zones.setdefault(suffix_of(slot.name), deque()).appendleft(slot)
+        self.queued += len(slots)
+
+    def take_zone_of(self, slot: _Slot) -> list[_Slot]:
+        slots = list(self.zones.pop(suffix_of(slot.name), ()))
+        self.queued -= len(slots)
+        return slots
 
     def take(self, size: int) -> list[_Slot]:
         if not self.zones:
@@ -177,7 +213,10 @@ class QuoteStream:
         else:
             lane = self._lanes.get(target) or self._add_lane(target)
             zone = name.partition(".")[2]
-            (lane.zones.get(zone) or lane.zones.setdefault(zone, deque())).append(slot)
+            if (waiting := lane.zones.get(zone)) is None:
+                waiting = lane.zones[zone] = deque()
+                target.controls.note_wanted(name)
+            waiting.append(slot)
             lane.queued += 1
         return len(self._window) >= self.window_size
 
@@ -209,22 +248,39 @@ class QuoteStream:
             self._launch()
             return list(dict.fromkeys([slot.name for slot in slots]))
 
+        error: EppError | None = None
+        failed: list[_Slot] = []
         try:
-            quotes = await lane.checker.answer(self._question, take)
+            insist = self._tolerant and lane.has_answered and not lane.gave_up
+            outcomes = await lane.checker.answer(self._question, take, insist=insist)
             for slot in slots or ():
-                slot.outcome = quotes[slot.name]
-        except EppError as error:
-            if slots is None:
-                lane.without_names -= 1
-                # A batch that merely found no free session leaves the names to those that have one.
-                others_work = lane.running - 1 > lane.without_names
-                slots = [] if others_work and isinstance(error, PoolTimeout) else lane.take_all()
-            self._fail(lane, slots, error)
+                if isinstance(outcome := outcomes[slot.name], Quote):
+                    slot.outcome = outcome
+                else:
+                    error = outcome
+                    failed.append(slot)
+        except EppError as raised:
+            error, failed = raised, slots or []
+        if error is None and slots:
+            lane.has_answered, lane.failing_since, lane.gave_up = True, None, False
+        elif error and self._tolerant and lane.waits_out(error):
+            lane.put_back(failed)
+            self._announce()
+            await anyio.sleep(_PAUSE_IN_OUTAGE_SECONDS)
+        elif error:
+            self._fail(lane, failed, error)
+        lane.without_names -= slots is None
         lane.running -= 1
         self._launch()
         self._announce()
 
     def _fail(self, lane: _Lane, slots: list[_Slot], error: EppError) -> None:
+        """Give these names, and those that would fare no better, what stands in for a quote."""
+        if slots:
+            slots = slots + lane.take_zone_of(slots[0])
+        elif not (isinstance(error, PoolTimeout) and lane.running > lane.without_names):
+            # A batch that merely found no free session leaves the names to those that have one.
+            slots = lane.take_all()
         if not slots:
             return
         stand_in = lane.checker.stand_in(self._question, error, tolerant=self._tolerant)

@@ -9,7 +9,7 @@ from eppfee_client.extensions.pricing.dialect import read_amount
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.models.receipts import Balance
 from eppfee_client.protocol.command import Query
-from eppfee_client.protocol.reading import Element, child, children, collapse, split_tag
+from eppfee_client.protocol.reading import Element, child, children, collapse, split_tag, token
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import EPP, Namespace
 
@@ -17,6 +17,7 @@ BALANCE_MAPPINGS = (
     Namespace("balance", "http://www.verisign.com/epp/balance-1.0"),
     Namespace("finance", "urn:ietf:params:xml:ns:finance-1.1"),
     Namespace("finance", "http://www.unitedtld.com/epp/finance-1.0"),
+    Namespace("funds", "https://namingo.org/epp/funds-1.0"),
 )
 LOW_BALANCE_URI = "http://www.verisign.com/epp/lowbalance-poll-1.0"
 BALANCE_URIS = (*(mapping.uri for mapping in BALANCE_MAPPINGS), LOW_BALANCE_URI)
@@ -76,6 +77,7 @@ def _read_funds(data: Element) -> Balance:
         source="registry",
         wallet=collapse(data.get("code")),
         balance=_amount(child(data, "balance")),
+        currency=(token(data, "currency") or "").upper() or None,
         credit_limit=_amount(child(data, "creditLimit")),
         available_credit=_amount(child(data, "availableCredit")),
         threshold=_amount(threshold),

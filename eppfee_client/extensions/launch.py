@@ -23,10 +23,12 @@ from eppfee_client.protocol.writing import (
 LAUNCH = Namespace("launch", "urn:ietf:params:xml:ns:launch-1.0")
 SIGNED_MARK = Namespace("smd", "urn:ietf:params:xml:ns:signedMark-1.0")
 
+_PHASES = ("sunrise", "landrush", "claims", "open", "custom")
+
 
 def _check_phase(phase: str | None, subphase: str | None) -> None:
     if phase is not None or subphase is not None:
-        check_choice(phase or "", "phase", ("sunrise", "landrush", "claims", "open", "custom"))
+        check_choice(phase or "", "phase", _PHASES)
     if phase == "custom" and subphase is None:
         raise InvalidArgument("a custom phase needs its name, as subphase")
     if subphase is not None:
@@ -61,6 +63,13 @@ class LaunchCheck(Extension):
 
     def build(self, command: Command[Any], context: Context) -> Iterable[Element]:
         return [_start("check", self.phase, self.subphase, self.kind)]
+
+
+def availability_in(phase: str, subphase: str | None) -> LaunchCheck:
+    """Return the check for a phase as the fee extension names it, which may be any text."""
+    if phase in _PHASES and (subphase or phase != "custom"):
+        return LaunchCheck(kind="avail", phase=phase, subphase=subphase)
+    return LaunchCheck(kind="avail", phase="custom", subphase=subphase or phase)
 
 
 @dataclass(frozen=True)

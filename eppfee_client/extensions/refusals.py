@@ -1,6 +1,8 @@
-"""Turning a refusal into the error that says most about it."""
+"""What a refusal means. Result codes lead; registries word things as they like, so words hint."""
 
 import re
+from collections.abc import Iterable
+from enum import Enum, auto
 from typing import Any
 
 from eppfee_client.extensions.pricing.agreement import Acknowledgement
@@ -9,6 +11,7 @@ from eppfee_client.models.errors import (
     AuthenticationError,
     BillingFailure,
     CommandError,
+    EppError,
     FeeMismatch,
     FeeRequired,
     ObjectExists,
@@ -19,24 +22,73 @@ from eppfee_client.protocol.command import Change, Command, Context
 from eppfee_client.protocol.reading import split_tag
 from eppfee_client.protocol.response import Response
 
+TOO_MANY_SESSIONS = "Close other sessions of this account, or lower max_connections"
+
 _BY_CODE: dict[int, tuple[type[CommandError], str]] = {
     2104: (BillingFailure, "Check the account's funds"),
     2200: (AuthenticationError, "Check the username and the password"),
     2302: (ObjectExists, ""),
     2303: (ObjectNotFound, ""),
     2501: (AuthenticationError, "Check the username, the password and the client certificate"),
-    2502: (SessionLimit, "Close other sessions of this account, or lower max_connections"),
+    2502: (SessionLimit, TOO_MANY_SESSIONS),
 }
 
-_MONEY = re.compile(
-    r"\b(fees?|price[sd]?|pricing|premium|charges?|ack|acknowledg\w*|agreement|currency|amount)\b"
-)
-_OTHER_CAUSES = re.compile(
-    r"\b(registrant|contacts?|admin|tech|period|years?|name ?servers?|hosts?|ns|auth\w*|password"
-    r"|\w*exp(ir\w*|date)|date|status|phase|claims?|notice|marks?|token|ds|dnssec|idn|language)\b"
-)
+#: The results that a session gets once the registry has forgotten its login.
+MAY_MEAN_LOGGED_OUT = (2002, 2200)
+#: The results with which registries object to a value in a command.
+BAD_VALUE = (2001, 2003, 2004, 2005, 2303, 2306)
+
+_WORDS = {
+    topic: re.compile(rf"\b(?:{pattern})\b")
+    for topic, pattern in {
+        "money": r"fees?|price[sd]?|pricing|premium|charges?|ack|acknowledg\w*|agreement|currency"
+        r"|amount",
+        "another field": r"registrant|contacts?|admin|tech|period|years?|name ?servers?|hosts?|ns"
+        r"|auth\w*|password|\w*exp(ir\w*|date)|date|status|phase|claims?|notice|marks?|token|ds"
+        r"|dnssec|idn|language",
+        "name": r"domain ?names?|labels?|tlds?|zones?|idn",
+        "rate": r"quota|rate|throttl\w+|try (again|later)|per (second|minute|hour|day)|daily"
+        r"|too many (requests|queries|commands)",
+        "limit": r"(?:max\w*|limit\w*|at most|more than|up to)\D{0,40}([0-9]{1,4})",
+        "credentials": r"passw\w+|pw|newpw|clid|credentials?|user ?name|authentication",
+        "sessions": r"(too many|max\w*|limit|concurrent|simultaneous).{0,30}(session|connection)s?"
+        r"|(session|connection)s?.{0,30}(limit|exceeded)",
+        "services": r"extensions?|ext ?uri|obj ?uri|services?|accredit\w+|namespaces?",
+    }.items()
+}
 # Names are left out of the search, so that premium.example does not look like a cause.
 _NAME = re.compile(r"[\w-]{1,63}(?:\.[\w-]{2,63})+")
+
+
+class Wording:
+    """The words of a refusal. Any other error has none."""
+
+    def __init__(self, error: EppError | Response[Any]) -> None:
+        response = error.response if isinstance(error, CommandError) else error
+        said = echoed = ""
+        if isinstance(response, Response):
+            said = " ".join((response.message, *response.reasons)).lower()
+            echoed = " ".join(text for value in response.values for text in value.itertext())
+        self._whole = f"{said} {echoed.lower()}"
+        self._prose = _NAME.sub("", said)
+
+    def mentions(self, topic: str) -> bool:
+        """Say whether it uses any of the words for a topic."""
+        return _WORDS[topic].search(self._prose) is not None
+
+    def names_among(self, names: Iterable[str]) -> list[str]:
+        """Return those of the domain names that it quotes."""
+        quoted = set(_NAME.findall(self._whole))
+        return [name for name in names if name in quoted]
+
+    def services_among(self, uris: Iterable[str]) -> list[str]:
+        """Return those of the URIs that it quotes."""
+        return [uri for uri in uris if uri.lower() in self._whole]
+
+    def stated_limit(self) -> int | None:
+        """Return the most objects that it says a command may have."""
+        stated = None if self.mentions("rate") else _WORDS["limit"].search(self._prose)
+        return int(stated[1]) or None if stated else None
 
 
 def command_error(response: Response[Any], command: Command[Any], context: Context) -> CommandError:
@@ -50,14 +102,17 @@ def command_error(response: Response[Any], command: Command[Any], context: Conte
     return kind(response, advice)
 
 
+def _echoed(response: Response[Any]) -> list[tuple[str, str]]:
+    return [split_tag(element) for value in response.values for element in value]
+
+
 def _fee_is_cause(response: Response[Any], command: Command[Any], context: Context) -> bool:
     if not isinstance(command, Change) or command.billed_as is None:
         return False
-    echoed = [split_tag(element) for value in response.values for element in value]
-    text = _NAME.sub("", " ".join((response.message, *response.reasons)).lower())
-    if any(is_pricing(namespace) for namespace, _ in echoed) or _MONEY.search(text):
+    echoed, wording = _echoed(response), Wording(response)
+    if any(is_pricing(namespace) for namespace, _ in echoed) or wording.mentions("money"):
         return True
-    if response.reasons or _OTHER_CAUSES.search(text):
+    if response.reasons or wording.mentions("another field"):
         return False
     if any(name not in ("name", "undef") for _, name in echoed):
         return False
@@ -66,3 +121,40 @@ def _fee_is_cause(response: Response[Any], command: Command[Any], context: Conte
     if response.code == 2004:
         return acknowledged
     return not acknowledged and context.dialect is not None and command.billed_as != "update"
+
+
+class LoginFault(Enum):
+    """What a refused login may be about."""
+
+    CREDENTIALS = auto()
+    SESSIONS = auto()
+    SERVICES = auto()
+    #: Only a login with fewer services can tell which.
+    SERVICES_OR_CREDENTIALS = auto()
+    SERVER = auto()
+    OTHER = auto()
+
+
+def login_fault(response: Response[Any], *, password_has_worked: bool) -> LoginFault:
+    """Say what a refused login may be about."""
+    code, wording = response.code, Wording(response)
+    # RFC 5730's own texts for 2200 and 2501 speak of authentication, whatever the cause.
+    if code == 2502 or (
+        wording.mentions("sessions") and (password_has_worked or code not in (2200, 2501))
+    ):
+        return LoginFault.SESSIONS
+    if code in (2400, 2500):
+        return LoginFault.SERVER
+    if code in (2102, 2103, 2307):
+        return LoginFault.SERVICES
+    echoed = {name for _, name in _echoed(response)}
+    if code in (2200, 2202, 2501) or wording.mentions("credentials") or echoed & {"pw", "clID"}:
+        return LoginFault.CREDENTIALS
+    if wording.mentions("services") or echoed & {"extURI", "objURI"}:
+        return LoginFault.SERVICES if password_has_worked else LoginFault.SERVICES_OR_CREDENTIALS
+    if password_has_worked:
+        return LoginFault.OTHER
+    if code in (2306, 2308):
+        return LoginFault.SERVICES_OR_CREDENTIALS
+    # Registries also refuse a password as unauthorised, or for its form.
+    return LoginFault.CREDENTIALS if code in (2001, 2004, 2005, 2201) else LoginFault.OTHER

@@ -62,13 +62,12 @@ def parse_response(xml: bytes | str) -> Response[Any]:
     return Response(frame, element, INTERPRETER)
 
 
-def stand_in_response(
-    command: Command[Any], client_trid: str | None, *, pending: bool
+def made_up_response(
+    code: int, message: str, command: Command[Any] | None = None, client_trid: str | None = None
 ) -> Response[Any]:
-    """Return a reply of our own making, for a command whose real reply was lost."""
+    """Return a reply of our own making, where the outcome is known and no EPP reply came."""
     root = EPP.root("epp")
     element = EPP.add(root, "response")
-    result = EPP.add(element, "result", code="1001" if pending else "1000")
-    EPP.add(result, "msg", "The reply was lost; a look-up showed that the command took effect")
+    EPP.add(EPP.add(element, "result", code=str(code)), "msg", message)
     EPP.add_given(EPP.add(element, "trID"), "clTRID", client_trid)
     return Response(serialize(root), element, INTERPRETER, command)

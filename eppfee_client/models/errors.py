@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from eppfee_client.models.display import printable
 
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from eppfee_client.protocol.response import Response
 
 Step = Literal["DNS", "TCP", "TLS", "HTTP", "greeting", "login", "command", "queue", "quota"]
+Error = TypeVar("Error", bound="EppError")
 
 
 class EppError(Exception):
@@ -27,6 +29,13 @@ class EppError(Exception):
 
 def _rebuild(kind: type[EppError], args: tuple[Any, ...]) -> EppError:
     return kind.__new__(kind, *args)
+
+
+def with_advice(error: Error, advice: str) -> Error:
+    """Return a copy of an error that also says what to do."""
+    advised = copy.copy(error)
+    advised.args = (f"{str(error).rstrip('.')}. {advice}", *error.args[1:])
+    return advised
 
 
 class InvalidArgument(EppError, ValueError):

@@ -20,19 +20,37 @@ from eppfee_client.models.tabular import data_frame, quote_row
 if TYPE_CHECKING:
     import pandas
 
-_ORDINARY_WORDS = {"standard", "default", "normal", "discount"}
 _NO_PRICE_CLASSES = {"", "reserved", "collision", "reserved collision", "token not supported"}
+_is_ordinary_word = re.compile(
+    r"(?:standa+rd|est[aá]ndar|default|normal|regul[aä]r|discount)\w*"
+    r"|std|base|basic|basis|none|ordinary|general|generic|common"
+).fullmatch
+_NEGATIONS = {"non", "not", "no", "un", "nicht", "kein", "false", "without"}
+
+
+def _words_of(fee_class: str | None) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", fee_class or "").lower()
+    return re.findall(r"[^\W\d_]+|\d+", spaced.replace("premium", " premium "))
 
 
 @lru_cache(maxsize=1024)
 def premium_from_class(fee_class: str | None) -> bool | None:
     """Say whether a class is a premium tier, or None if it says nothing about price."""
-    words = re.findall(r"[^\W_]+", (fee_class or "").lower())
+    words = _words_of(fee_class)
     if " ".join(words) in _NO_PRICE_CLASSES:
         return None
-    if {"non", "not"}.intersection(words):
-        return "premium" not in words
-    return "premium" in words or _ORDINARY_WORDS.isdisjoint(words)
+    if "premium" in words:
+        # "Premium No 3" is a tier, and "premium, non-refundable" is no negation.
+        before, after = words[: words.index("premium")], words[words.index("premium") + 1 :]
+        negated = _NEGATIONS.intersection(before[-2:]) or after in (["no"], ["false"], ["none"])
+        return not negated
+    return not (_NEGATIONS.isdisjoint(words) and any(map(_is_ordinary_word, words)))
+
+
+@lru_cache(maxsize=1024)
+def class_says_premium(fee_class: str) -> bool:
+    """Say whether a class calls itself premium, so that no flag can make it ordinary."""
+    return bool(premium_from_class(fee_class)) and "premium" in _words_of(fee_class)
 
 
 @dataclass(frozen=True, slots=True, repr=False)

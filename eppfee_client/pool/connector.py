@@ -3,6 +3,7 @@
 import copy
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import anyio
@@ -12,16 +13,22 @@ from eppfee_client.extensions.login_security import (
     LONGEST_PLAIN_PASSWORD,
     security_events,
 )
+from eppfee_client.extensions.refusals import TOO_MANY_SESSIONS, LoginFault, Wording, login_fault
+from eppfee_client.extensions.replies import made_up_response
 from eppfee_client.models.display import printable
 from eppfee_client.models.errors import (
     AuthenticationError,
     CommandError,
+    EppError,
     OutcomeUnknown,
     ProtocolError,
     SessionLimit,
+    with_advice,
 )
+from eppfee_client.pool.facts import RegistryFacts
 from eppfee_client.pool.negotiation import Services, negotiate
 from eppfee_client.pool.quota import Quota
+from eppfee_client.pool.service_search import ServiceSearch
 from eppfee_client.pool.session import Session
 from eppfee_client.pool.settings import Settings
 from eppfee_client.pool.stats import Counters
@@ -29,25 +36,31 @@ from eppfee_client.pool.wire import Wire
 from eppfee_client.protocol.command import new_client_trid
 from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.protocol.response import Response
-from eppfee_client.transport.base import NotSent, ReplyLost, Transport
+from eppfee_client.protocol.writing import DOMAIN
+from eppfee_client.transport.base import HttpRefusal, NotSent, ReplyLost, Transport
 from eppfee_client.transport.stream import StreamTransport
 
 log = logging.getLogger("eppfee_client.pool")
 
-# Registries refuse a password as wrong, as unauthorised, or for its form.
-_CREDENTIALS_REFUSED = (2200, 2201, 2202, 2501)
-_FORM_REFUSED = (2001, 2004, 2005, 2306)
+
+class _OtherServices(Exception):
+    """A login was refused, and one that declares other services may pass."""
 
 
 class Connector:
     """Opens sessions, and never offers a refused password again: registries lock accounts."""
 
-    def __init__(self, settings: Settings, quota: Quota, counters: Counters) -> None:
+    def __init__(
+        self, settings: Settings, quota: Quota, counters: Counters, facts: RegistryFacts
+    ) -> None:
         self.services: Services | None = None
         self._settings = settings
         self._quota = quota
         self._counters = counters
+        self._facts = facts
+        self._search = ServiceSearch(facts.refused_services)
         self._password = settings.password
+        self._password_has_worked = False
         self.refusal: CommandError | None = None
         self._login_lock = anyio.Lock()
         self._greeting_lock = anyio.Lock()
@@ -66,15 +79,25 @@ class Connector:
         If this is cancelled with the login on its way, `keep` gets the session. Its reply must
         still be read, or impatient callers would offer a wrong password again and again.
         """
-        wire = None
+        wire = session = None
         try:
-            self._raise_if_refused(new_password)
-            wire = await self._connect()
-            services = negotiate(await self._greet(wire), self._settings)
-            session = Session(wire, services, self._quota, lease)
-            await self._log_in(session, new_password)
+            while True:
+                self._raise_if_refused(new_password)
+                wire, greeting = await self._connect_and_greet()
+                # One at a time, so that a refusal is known before the next login goes out.
+                async with self._login_lock:
+                    await self._settle_unanswered()
+                    self._raise_if_refused(new_password)
+                    services = negotiate(greeting, self._settings, self._search.left_out())
+                    session = Session(wire, services, self._quota, lease)
+                    with suppress(_OtherServices):
+                        await self._log_in(session, new_password)
+                        new_password = None
+                        if self._search.is_over:
+                            return session
+                    await session.hang_up()
         except BaseException:
-            if wire and wire.abandoned and not wire.broken:
+            if session and session.wire is wire and wire.abandoned and not wire.broken:
                 self._unanswered = session, new_password
                 keep(session)
                 raise
@@ -82,7 +105,6 @@ class Connector:
             if wire:
                 await wire.transport.aclose()
             raise
-        return session
 
     async def finish_login(self, session: Session) -> None:
         """Read the reply to the login of a session whose opener was cancelled."""
@@ -100,11 +122,14 @@ class Connector:
             masked = reply.masked(reply.command.secrets())
             if reply.ok:
                 self._accept(session, masked, new_password)
+                if not self._search.is_over:
+                    session.retire()
             else:
-                self._explain(CommandError(masked), session, new_password)
+                self._note_refusal(masked, session, new_password)
 
     def _accept(self, session: Session, response: Response[Any], new_password: str | None) -> None:
-        session.logged_in = True
+        session.logged_in = self._password_has_worked = True
+        self._search.accepted()
         if new_password is not None:
             self._password, self.refusal = new_password, None
         self.services = session.services
@@ -115,13 +140,37 @@ class Connector:
     async def fetch_greeting(self) -> Greeting:
         """Return the greeting of a new connection, without logging in."""
         async with self._greeting_lock:
-            wire = await self._connect()
-            try:
-                return await self._greet(wire)
-            finally:
-                await wire.transport.aclose()
+            wire, greeting = await self._connect_and_greet()
+            await wire.transport.aclose()
+            return greeting
 
-    async def _connect(self) -> Wire:
+    async def _connect_and_greet(self) -> tuple[Wire, Greeting]:
+        opening = self._facts.http_opening
+        try:
+            return await self._greeted(opening.value)
+        except (NotSent, HttpRefusal) as error:
+            is_refusal = error.status == 405 if isinstance(error, HttpRefusal) else False
+            is_refusal |= error.step == "greeting" and not error.transient
+            if not (is_refusal and self._settings.endpoint.scheme == "https"):
+                raise
+            first = error
+        other = "GET" if opening.value == "POST" else "POST"
+        try:
+            greeted = await self._greeted(other)
+        except EppError:
+            raise with_advice(first, "Both values of http_opening were tried") from None
+        opening.learn(other, "the other one was refused")
+        return greeted
+
+    async def _greeted(self, http_opening: str) -> tuple[Wire, Greeting]:
+        wire = await self._connect(http_opening)
+        try:
+            return wire, await self._greet(wire)
+        except BaseException:
+            await wire.transport.aclose()
+            raise
+
+    async def _connect(self, http_opening: str) -> Wire:
         settings = self._settings
         options: dict[str, Any] = {
             "ssl_context": settings.ssl_context,
@@ -136,7 +185,7 @@ class Connector:
             await self._quota.pace()  # The opening request counts as a command.
             transport = HttpsTransport(
                 settings.endpoint,
-                opening=settings.http_opening,
+                opening=http_opening,
                 media_type=settings.http_media_type,
                 **options,
             )
@@ -164,47 +213,55 @@ class Connector:
         )
 
     async def _log_in(self, session: Session, new_password: str | None) -> None:
-        # One at a time, so that a refusal is known before the next login goes out.
-        async with self._login_lock:
-            await self._settle_unanswered()
-            self._raise_if_refused(new_password)
-            login = session.services.login(self._settings.username, self._password, new_password)
-            client_trid = new_client_trid()
-            try:
-                response = await session.send(login, client_trid)
-            except CommandError as error:
-                _log_events(error.response)
-                raise self._explain(error, session, new_password) from None
-            except (ReplyLost, ProtocolError) as error:
-                if new_password is not None:
-                    raise OutcomeUnknown(
-                        f"the password may have been changed ({error}): try the new one first",
-                        client_trid=client_trid,
-                        command="login",
-                        name=self._settings.username,
-                    ) from None
-                if isinstance(error, ReplyLost):
-                    error.step = "login"
-                raise
-            self._accept(session, response.masked(login.secrets()), new_password)
+        login = session.services.login(self._settings.username, self._password, new_password)
+        client_trid = new_client_trid()
+        try:
+            response = await session.send(login, client_trid)
+        except CommandError as error:
+            _log_events(error.response)
+            raise self._note_refusal(error.response, session, new_password) from None
+        except (ReplyLost, ProtocolError) as error:
+            if isinstance(error, HttpRefusal) and error.status in (401, 403):
+                refusal = made_up_response(2200, f"Authentication error: HTTP {error.status}")
+                raise self._note_refusal(refusal, session, new_password) from None
+            if new_password is not None:
+                raise OutcomeUnknown(
+                    f"the password may have been changed ({error}): try the new one first",
+                    client_trid=client_trid,
+                    command="login",
+                    name=self._settings.username,
+                ) from None
+            if isinstance(error, ReplyLost):
+                error.step = "login"
+            raise
+        self._accept(session, response.masked(login.secrets()), new_password)
 
-    def _explain(
-        self, error: CommandError, session: Session, new_password: str | None
+    def _note_refusal(
+        self, response: Response[Any], session: Session, new_password: str | None
     ) -> Exception:
-        if isinstance(error, SessionLimit):
-            return error
-        if error.code in (2400, 2500):
-            return NotSent(f"the login failed: {error}", step="login")
-        if error.code not in (*_CREDENTIALS_REFUSED, *_FORM_REFUSED):
-            return CommandError(error.response, "The registry refused the login")
-        advice = "The login was refused: check the username and the password"
+        """Remember what a refused login shows, and return what to raise."""
+        services = session.services
         longest = max(len(self._password), len(new_password or ""))
-        if (
-            longest > LONGEST_PLAIN_PASSWORD
-            and LOGIN_SECURITY.uri not in session.services.extensions
-        ):
+        fault = login_fault(response, password_has_worked=self._password_has_worked)
+        if fault is LoginFault.SESSIONS:
+            return SessionLimit(response, TOO_MANY_SESSIONS)
+        if fault is LoginFault.SERVER:
+            return NotSent(f"the login failed: {CommandError(response)}", step="login")
+        if fault is not LoginFault.CREDENTIALS:
+            declared = {*services.extensions, *services.objects} - {DOMAIN.uri}
+            named = Wording(response).services_among(sorted(declared))
+            in_doubt = named or fault is not LoginFault.OTHER or not self._search.is_over
+            if in_doubt and self._search.refused(named, services.optional(longest)):
+                return _OtherServices()
+        if fault in (LoginFault.OTHER, LoginFault.SERVICES):
+            advice = "The registry refused the login"
+            if response.code == 2002 and self._settings.endpoint.scheme == "https":
+                advice += "; its session may need the other http_opening"
+            return CommandError(response, advice)
+        advice = "The login was refused: check the username and the password"
+        if longest > LONGEST_PLAIN_PASSWORD and LOGIN_SECURITY.uri not in services.extensions:
             advice += "; this registry offers no extension for passwords over 16 characters"
-        refusal = AuthenticationError(error.response, advice)
+        refusal = AuthenticationError(response, advice)
         if new_password is None:
             self.refusal = refusal
         return copy.copy(refusal)

@@ -12,17 +12,18 @@ import anyio.lowlevel
 
 from eppfee_client.models.errors import (
     ClientClosed,
-    CommandError,
     EppError,
     PoolTimeout,
 )
 from eppfee_client.pool.connector import Connector
+from eppfee_client.pool.facts import RegistryFacts
+from eppfee_client.pool.logouts import LoggedOut, LogoutDetector
 from eppfee_client.pool.negotiation import Services
 from eppfee_client.pool.opener import CLAIM_INTERVAL, Opener
 from eppfee_client.pool.quota import Quota
 from eppfee_client.pool.retry import Retry, RetryOption
 from eppfee_client.pool.roster import Grant, Roster, Waiter
-from eppfee_client.pool.session import Session, is_logged_out
+from eppfee_client.pool.session import Session
 from eppfee_client.pool.settings import Settings
 from eppfee_client.pool.stats import Counters, Stats
 
@@ -39,17 +40,21 @@ _SHORTEST_TURN_SECONDS = 2.0
 class Pool:
     """Opens sessions on demand, lends them out, and replaces those that fail."""
 
-    def __init__(self, settings: Settings, quota: Quota, retry: RetryOption) -> None:
+    def __init__(
+        self, settings: Settings, quota: Quota, retry: RetryOption, facts: RegistryFacts
+    ) -> None:
         self.settings = settings
+        self.facts = facts
         self.counters = Counters()
         self.retry = Retry(retry, self.counters)
-        self.connector = Connector(settings, quota, self.counters)
+        self.connector = Connector(settings, quota, self.counters, facts)
         #: Callers that wait for a shared command instead of for a session of their own.
         self.waiting_elsewhere = 0
         self._quota = quota
         self._roster = Roster(settings.max_connections, settings.pipeline)
         self._home: tuple[int, object] | None = None
         self._closed = False
+        self._logouts = LogoutDetector()
         self._opener = Opener(self._roster, self.connector, quota, self.counters)
 
     @property
@@ -81,15 +86,16 @@ class Pool:
         """Run a job that changes nothing, again and on other sessions if need be."""
         return await self.retry.run(partial(self.query_once, job))
 
-    async def query_once(self, job: Job[Result]) -> Result:
+    async def query_once(self, job: Job[Result], *, exclusive: bool = False) -> Result:
         """Run a job that changes nothing, once more only if the login was forgotten."""
         try:
-            return await self.lend(job)
-        except CommandError as error:
-            if not is_logged_out(error):
-                raise
-        self.counters.retries += 1
-        return await self.lend(job, opened_after=monotonic())
+            return await self.lend(job, exclusive=exclusive)
+        except LoggedOut:
+            self.counters.retries += 1
+        try:
+            return await self.lend(job, exclusive=exclusive, opened_after=monotonic())
+        except LoggedOut as again:
+            raise again.refusal from None
 
     async def lend(
         self,
@@ -99,13 +105,16 @@ class Pool:
         opened_after: float | None = None,
         new_password: str | None = None,
     ) -> Result:
-        """Run a job once. A session older than `opened_after` is replaced first."""
+        """Run a job once, or raise `LoggedOut`. A session older than `opened_after` is replaced."""
         session = await self._acquire(exclusive, opened_after, new_password)
         try:
-            result = await job(session)
-        except Exception as error:
-            if is_logged_out(error):
-                session.retire()
+            try:
+                result = await job(session)
+            except EppError as error:
+                if await self._logouts.is_logged_out(session, error):
+                    raise LoggedOut(error) from None
+                raise
+        except Exception:
             self._opener.barren += session.wire.broken and not session.has_answered
             await self._release(session)
             raise

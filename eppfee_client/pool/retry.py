@@ -1,7 +1,8 @@
 """Trying again, with tenacity."""
 
+import inspect
 import logging
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from typing import Any, TypeVar
 
 import anyio
@@ -29,8 +30,8 @@ _TAKEN = ("stop", "wait", "before", "after", "before_sleep")
 _IGNORED = ("retry", "reraise", "sleep", "retry_error_cls", "retry_error_callback")
 
 
-def is_passing(error: BaseException | None, attempt: int) -> bool:
-    """Say whether a failed query is worth another try. An allow-list lets cancellation through."""
+def is_passing(error: BaseException | None, attempt: int = 1) -> bool:
+    """Say whether a failed query is worth another try."""
     if isinstance(error, TransportError):
         return error.transient
     if isinstance(error, SessionLimit):
@@ -39,11 +40,17 @@ def is_passing(error: BaseException | None, attempt: int) -> bool:
     return isinstance(error, CommandError) and error.code == 2400 and attempt < 3
 
 
+async def _call(strategy: Callable[..., Any], state: tenacity.RetryCallState) -> Any:
+    result = strategy(state)
+    return await result if inspect.isawaitable(result) else result
+
+
 class Retry:
-    """The caller's stop and wait, around our own rules of what may be repeated."""
+    """The caller's stop and wait. What may be repeated is decided by whoever uses them."""
 
     def __init__(self, option: RetryOption, counters: Counters) -> None:
-        given: dict[str, Any]
+        given: dict[str, Any] = {}
+        count = 5
         if isinstance(option, tenacity.BaseRetrying):
             given = {name: getattr(option, name) for name in _TAKEN}
         elif isinstance(option, Mapping):
@@ -51,42 +58,79 @@ class Retry:
                 raise InvalidArgument(f"retry takes {', '.join(_TAKEN)}; not {unknown.pop()!r}")
             given = {name: option[name] for name in _TAKEN if name in option}
         else:
-            given = {"stop": tenacity.stop_after_attempt(check_count(option, "retry"))}
-        self._given = {"stop": tenacity.stop_after_attempt(5), "wait": _WAIT} | given
-        self._counters = counters
+            count = check_count(option, "retry")
+        self.counters = counters
+        self.is_plain_count = not given
+        self.has_own_stop = "stop" in given
+        self._given: dict[str, Any] = {
+            "stop": tenacity.stop_after_attempt(count),
+            "wait": _WAIT,
+        } | given
 
-    def _wait(self, state: tenacity.RetryCallState) -> float:
+    async def _stop(self, state: tenacity.RetryCallState) -> bool:
+        return bool(await _call(self._given["stop"], state))
+
+    async def _wait(self, state: tenacity.RetryCallState) -> float:
         error = state.outcome.exception() if state.outcome else None
-        wait: Any = self._given["wait"]
-        return max(float(wait(state)) if wait else 0.0, getattr(error, "retry_after", None) or 0.0)
+        seconds = await _call(self._given["wait"], state) if self._given["wait"] else 0
+        return max(float(seconds), getattr(error, "retry_after", None) or 0.0)
+
+    def new_loop(self) -> AsyncIterator[tenacity.AttemptManager]:
+        """Return tenacity's iterator of attempts."""
+        options: dict[str, Any] = self._given | {"stop": self._stop, "wait": self._wait}
+        return aiter(tenacity.AsyncRetrying(sleep=anyio.sleep, **options))
 
     async def run(
         self,
         attempt: Callable[[], Awaitable[Result]],
-        retry_if: Callable[[BaseException | None, int], bool] = is_passing,
+        retry_if: Callable[[EppError, int], bool] = is_passing,
     ) -> Result:
         """Return what `attempt` returns, or raise its last error."""
-        # The first try runs outside tenacity, which costs as much as a whole check on loopback.
+        attempts = Attempts(self)
+        await attempts.start()
+        while True:
+            try:
+                return await attempt()
+            except EppError as error:
+                if not (retry_if(error, attempts.failures + 1) and await attempts.again(error)):
+                    raise
+
+
+class Attempts:
+    """One job's failures in a row, counted and spaced by tenacity."""
+
+    def __init__(self, retry: Retry, *, spent: bool = False) -> None:
+        self.failures = 0
+        self.spent = spent
+        self.has_own_stop = retry.has_own_stop
+        self._retry = retry
+        self._loop: AsyncIterator[tenacity.AttemptManager] | None = None
+        self._attempt: tenacity.AttemptManager | None = None
+
+    async def start(self) -> None:
+        """Start the clock, before the first attempt."""
+        # A plain count has no clock and no hooks, and tenacity costs as much as a lone check.
+        if not self._retry.is_plain_count:
+            self._loop = self._retry.new_loop()
+            self._attempt = await anext(self._loop)
+
+    def reset(self) -> None:
+        """Count from the start, because something has worked."""
+        self.failures, self.spent, self._loop, self._attempt = 0, False, None, None
+
+    async def again(self, error: EppError) -> bool:
+        """Count a failure. Unless it is time to stop, wait and return True."""
+        if self.spent:
+            return False
+        self.failures += 1
+        log.info("attempt %d failed: %s", self.failures, error)
+        self._loop = self._loop or self._retry.new_loop()
+        attempt = self._attempt or await anext(self._loop)
+        attempt.retry_state.set_exception((type(error), error, error.__traceback__))
         try:
-            return await attempt()
-        except EppError as error:
-            if not retry_if(error, 1):
-                raise
-            first = [error]
-
-        async def next_attempt() -> Result:
-            if first:
-                raise first.pop()
-            self._counters.retries += 1
-            return await attempt()
-
-        def should_retry(state: tenacity.RetryCallState) -> bool:
-            error = state.outcome.exception() if state.outcome else None
-            if error is None or not retry_if(error, state.attempt_number):
-                return False
-            log.info("attempt %d failed: %s", state.attempt_number, error)
-            return True
-
-        options: dict[str, Any] = self._given | {"wait": self._wait, "retry": should_retry}
-        retrying = tenacity.AsyncRetrying(sleep=anyio.sleep, reraise=True, **options)
-        return await retrying(next_attempt)
+            self._attempt = await anext(self._loop)
+        except tenacity.RetryError:
+            self.spent = True
+            return False
+        self._retry.counters.retries += 1
+        return True

@@ -10,7 +10,7 @@ import anyio
 
 from eppfee_client.extensions.namestore import NAMESTORE, with_namestore
 from eppfee_client.extensions.refusals import command_error
-from eppfee_client.models.errors import CommandError, EppError
+from eppfee_client.models.errors import EppError
 from eppfee_client.pool.negotiation import Services
 from eppfee_client.pool.quota import Quota
 from eppfee_client.pool.wire import Reply, Wire
@@ -28,11 +28,6 @@ LOGOUT_SECONDS = 2.0
 PROBE_SECONDS = 5.0
 
 
-def is_logged_out(error: BaseException) -> bool:
-    """Say whether an error may mean that the registry forgot the login."""
-    return isinstance(error, CommandError) and error.code == 2002
-
-
 class Session:
     """A connection and what was negotiated on it. The pool keeps `users` and `exclusive`."""
 
@@ -44,6 +39,7 @@ class Session:
         self.exclusive = False
         self.logged_in = False
         self.has_answered = False
+        self.has_succeeded = False
         self._quota = quota
         self._lease = lease
         self._retired = False
@@ -83,6 +79,7 @@ class Session:
         assert isinstance(response, Response)
         self.has_answered = self.logged_in
         if response.ok:
+            self.has_succeeded = self.logged_in
             return response
         raise command_error(response, command, self.services.context)
 
@@ -123,18 +120,26 @@ class Session:
         return False
 
     async def close(self) -> None:
-        """Log out if that is possible and quick, then hang up."""
+        """Hang up, and give the lease back."""
+        try:
+            await self.hang_up()
+        finally:
+            self._quota.release(self._lease)
+
+    async def hang_up(self) -> None:
+        """Log out if that is possible and quick, then close the connection."""
         self.retire()
         transport = self.wire.transport
         try:
             in_order = not (self.wire.broken or self.wire.abandoned)
-            if self.logged_in and (in_order or transport.outlives_connection):
+            # A cookie takes one command at a time, so one with an open request is left to expire.
+            by_cookie = transport.outlives_connection and not transport.has_open_request
+            if self.logged_in and (in_order or by_cookie):
                 self.logged_in = False
                 with suppress(EppError), anyio.move_on_after(LOGOUT_SECONDS):
                     await self._log_out()
         finally:
             self.wire.fail(ReplyLost("the client closed the session", transient=False))
-            self._quota.release(self._lease)
             await transport.aclose()
 
     async def _log_out(self) -> None:

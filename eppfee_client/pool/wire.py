@@ -18,12 +18,19 @@ from eppfee_client.extensions.replies import INTERPRETER
 from eppfee_client.models.display import printable
 from eppfee_client.models.errors import EppError, ProtocolError, SessionLimit, TransportError
 from eppfee_client.pool.stats import Counters
-from eppfee_client.protocol.command import Command
+from eppfee_client.protocol.command import Command, is_our_client_trid
 from eppfee_client.protocol.domain.check import BatchCheck
 from eppfee_client.protocol.greeting import Greeting, is_greeting, read_greeting
 from eppfee_client.protocol.masking import masked_text
 from eppfee_client.protocol.response import Response, parse_frame
-from eppfee_client.transport.base import ConnectionCut, Deferred, NotSent, ReplyLost, Transport
+from eppfee_client.transport.base import (
+    ConnectionCut,
+    Deferred,
+    HttpRefusal,
+    NotSent,
+    TimedOut,
+    Transport,
+)
 
 log = logging.getLogger("eppfee_client.pool")
 wire_log = logging.getLogger("eppfee_client.wire")
@@ -95,7 +102,7 @@ class Wire:
             awaited.abandoned = True
             self._pass_reading_on()
         if awaited.outcome is None:
-            awaited.outcome = ReplyLost(f"timed out: no reply from {self.name} in {limit:g} s")
+            awaited.outcome = TimedOut(f"timed out: no reply from {self.name} in {limit:g} s")
             self.fail(awaited.outcome)
         if isinstance(awaited.outcome, EppError):
             raise awaited.outcome
@@ -119,7 +126,7 @@ class Wire:
             self._log(">", xml, [awaited])
             try:
                 await self.transport.send(xml)
-            except (NotSent, Deferred):
+            except (NotSent, Deferred, HttpRefusal):
                 self._awaited.pop(client_trid, None)
                 raise
             except EppError as error:
@@ -157,7 +164,7 @@ class Wire:
         """Wait, for as long as its caller would have, for the outcome of an abandoned command."""
         awaited = next(iter(self._awaited.values()), None)
         if not await self.drain(self._timeout):
-            self.fail(ReplyLost(f"timed out: no reply from {self.name}"))
+            self.fail(TimedOut(f"timed out: no reply from {self.name}"))
         return awaited.outcome if awaited else None
 
     async def _read_one(self) -> None:
@@ -187,10 +194,7 @@ class Wire:
             self._awaited.pop(None).settle(read_greeting(xml, element))
             return
         response: Response[Any] = Response(xml, element, INTERPRETER, folded=folded)
-        key = response.client_trid
-        if key is None and len(self._awaited) == 1:
-            # Registries leave it out of some replies, and there is no other command to answer.
-            key = next(iter(self._awaited))
+        key = self._answered_by(response)
         awaited = self._awaited.get(key)
         logging_in = awaited and awaited.command and awaited.command.verb == "login"
         if (response.code >= 2500 and not logging_in) or (response.code == 2002 and not awaited):
@@ -205,6 +209,15 @@ class Wire:
             log.warning(
                 "abandoned %s %s (clTRID %s) ended in %d", verb, subject, key, response.code
             )
+
+    def _answered_by(self, response: Response[Any]) -> str | None:
+        """Return the clTRID of the command that a reply answers."""
+        echoed, oldest = response.client_trid, next(iter(self._awaited), None)
+        if echoed is not None and (echoed in self._awaited or is_our_client_trid(echoed)):
+            return echoed
+        # Replies come in order (RFC 5734 section 3). A registry that cannot read a command
+        # cannot echo its id either, and writes none or a stand-in.
+        return oldest if not response.ok or (echoed is None and len(self._awaited) == 1) else echoed
 
     def fail(self, error: EppError) -> None:
         """Give up the connection, and tell everyone who waits on it."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -24,6 +25,11 @@ Data_co = TypeVar("Data_co", covariant=True)
 def new_client_trid() -> str:
     """Return a transaction id that is unique across clients, forks and hosts."""
     return "EF-" + os.urandom(12).hex()
+
+
+def is_our_client_trid(text: str) -> bool:
+    """Say whether a transaction id is one of those, and not a registry's stand-in."""
+    return re.fullmatch("EF-[0-9a-f]{24}", text) is not None
 
 
 def assign(builder: object, **values: object) -> None:

@@ -1,6 +1,7 @@
 """Reading XML safely and tolerantly: no DTDs, entities or network."""
 
 import re
+import threading
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
@@ -32,7 +33,14 @@ def _parser(*, recover: bool = False) -> "etree.XMLParser[Element]":
     )
 
 
-_STRICT = _parser()
+class _ThisThread(threading.local):
+    """A parser has a lock, which a fork would leave held if another thread were using it."""
+
+    def __init__(self) -> None:
+        self.parser = _parser()
+
+
+_this_thread = _ThisThread()
 
 
 def as_bytes(xml: bytes | str) -> bytes:
@@ -47,7 +55,7 @@ def parse_xml(xml: bytes) -> Element:
     if b"\0" not in xml[:4]:  # Padding cannot be told from text in UTF-16.
         xml = xml.strip(b" \t\r\n\0")
     try:
-        root = etree.fromstring(xml, _STRICT)
+        root = etree.fromstring(xml, _this_thread.parser)
     except etree.XMLSyntaxError as error:
         if "prefix xsi " in str(error) and _XSI_DECLARATION not in xml:
             # A forgotten xsi declaration touches only schema hints, so it is safe to supply.

@@ -27,6 +27,16 @@ class ConnectionCut(ReplyLost):
     cut = True
 
 
+class TimedOut(ReplyLost):
+    """No reply came in time."""
+
+
+class HttpRefusal(ReplyLost):
+    """An HTTP server turned a request away, as it does when a cookie has expired."""
+
+    status = 0
+
+
 class Deferred(ReplyLost):
     """An HTTP server asked us to come back later. The session is still good."""
 
@@ -36,6 +46,8 @@ class Transport(Protocol):
 
     #: Whether the registry's session goes on after a broken connection, and so needs a logout.
     outlives_connection: bool
+    #: Whether a request was given up while the registry may still be working on it.
+    has_open_request: bool
 
     async def send(self, xml: bytes) -> None:
         """Write one frame."""

@@ -12,9 +12,12 @@ from eppfee_client._version import __version__
 from eppfee_client.models.errors import EppError, ProtocolError
 from eppfee_client.protocol.framing import too_large
 from eppfee_client.protocol.greeting import HELLO
+from eppfee_client.protocol.reading import child, number
+from eppfee_client.protocol.response import parse_frame
 from eppfee_client.transport.base import (
     ConnectionCut,
     Deferred,
+    HttpRefusal,
     ReplyLost,
     connect_failure,
     tls_refusal,
@@ -47,6 +50,7 @@ class HttpsTransport:
         self._content_type = media_type if ";" in media_type else f"{media_type}; charset=UTF-8"
         self._reply: bytes | None = None
         self._greeted = False
+        self.has_open_request = False
         self._http = httpx.AsyncClient(
             # A proxy from the environment would change the address that the registry sees.
             trust_env=False,
@@ -65,7 +69,13 @@ class HttpsTransport:
         )
 
     async def send(self, xml: bytes) -> None:
-        self._reply = await self._request(xml)
+        self.has_open_request = True
+        try:
+            self._reply = await self._request(xml)
+        except EppError:
+            self.has_open_request = False
+            raise
+        self.has_open_request = False
 
     async def receive(self) -> bytes:
         if not self._greeted:
@@ -83,9 +93,11 @@ class HttpsTransport:
             async with self._http.stream(
                 method, self._endpoint.url, content=xml, headers=headers
             ) as response:
-                if not response.is_success:
-                    raise self._status_failure(response)
-                return await self._read_body(response)
+                if response.is_success:
+                    return await self._read_body(response)
+                if refusal_frame := await self._refusal_in(response):
+                    return refusal_frame
+                raise self._status_failure(response)
         except (httpx.ConnectError, httpx.ConnectTimeout) as error:
             failure = connect_failure(error, self._endpoint)
         except (httpx.HTTPError, OSError, anyio.EndOfStream, anyio.ClosedResourceError) as error:
@@ -95,6 +107,20 @@ class HttpsTransport:
             )
         # Raised out here because httpx's errors hold the request, and so the password.
         raise failure
+
+    async def _refusal_in(self, response: httpx.Response) -> bytes | None:
+        """Return the EPP refusal in the body of a 4xx, which says more than the status does."""
+        if not response.is_client_error or response.status_code == 429:
+            return None
+        try:
+            body = await self._read_body(response)
+            result = child(parse_frame(body), "result")
+        except (ProtocolError, httpx.HTTPError):
+            return None
+        code = 0 if result is None else number(result.get("code")) or 0
+        # With any other result, a 401 is still about the cookie.
+        is_telling = response.status_code != 401 or code in (2002, 2200, 2501, 2502)
+        return body if code >= 2000 and is_telling else None
 
     async def _read_body(self, response: httpx.Response) -> bytes:
         limit = self._max_frame_size
@@ -131,9 +157,11 @@ class HttpsTransport:
             message += ", a redirect, which is never followed. Use the final URL"
         elif status < 500:
             message += ". Check the URL, the client certificate, http_opening and http_media_type"
-        # A refusal in mid-session is usually a stale cookie, which a new session mends.
-        transient = status >= 500 or (self._greeted and status >= 400)
-        return ReplyLost(message, step="HTTP", transient=transient)
+        if not response.is_client_error:
+            return ReplyLost(message, step="HTTP", transient=status >= 500)
+        refusal = HttpRefusal(message, step="HTTP", transient=self._greeted)
+        refusal.status = status
+        return refusal
 
     def has_news(self) -> bool:
         return False

@@ -24,12 +24,15 @@ class StreamTransport:
     """Length-prefixed frames on one connection."""
 
     outlives_connection = False
+    has_open_request = False
 
     def __init__(self, stream: ByteStream, endpoint: Endpoint, max_frame_size: int) -> None:
         self._stream = stream
         self._endpoint = endpoint
         self._decoder = FrameDecoder(max_frame_size)
-        self._socket = stream.extra(SocketAttribute.raw_socket)
+        # A handle of our own: uvloop's is no real socket, and any loop may close its descriptor.
+        raw = stream.extra(SocketAttribute.raw_socket)
+        self._socket = socket.fromfd(raw.fileno(), raw.family, socket.SOCK_STREAM)
         self._selector = _Selector()
         self._selector.register(self._socket.fileno(), selectors.EVENT_READ)
         self._greeted = False
@@ -103,6 +106,7 @@ class StreamTransport:
 
     async def aclose(self) -> None:
         self.abort()
+        self._socket.close()
         with anyio.CancelScope(shield=True), suppress(*_BROKEN):
             await self._stream.aclose()
 

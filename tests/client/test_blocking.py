@@ -24,6 +24,30 @@ assert os.wait()[1] == 0
 client.check("after.example")
 """
 
+FORKING_BESIDE_A_PARSE = """
+import os, signal, threading
+from eppfee_client import parse_response
+
+head = '<epp xmlns="urn:ietf:params:xml:ns:epp-1.0"><response><result code="1000">'
+large = (head + "<msg>x</msg>" * 200_000 + "</result></response></epp>").encode()
+parsing = threading.Event()
+
+def parse():
+    while True:
+        parsing.set()
+        parse_response(large)
+
+threading.Thread(target=parse, daemon=True).start()
+for _ in range(10):
+    parsing.clear()
+    parsing.wait()
+    if os.fork() == 0:
+        signal.alarm(20)
+        os._exit(parse_response(head + "</result></response></epp>").code - 1000)
+    assert os.wait()[1] == 0
+os._exit(0)
+"""
+
 
 @pytest.fixture
 def client(epp_sandbox):
@@ -108,3 +132,8 @@ def test_closing_in_mid_stream_is_a_clear_error(client):
         client.close()
         with pytest.raises(ClientClosed):
             list(stream)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_forked_while_a_thread_parses_can_parse():
+    subprocess.run([sys.executable, "-c", FORKING_BESIDE_A_PARSE], check=True, timeout=120)

@@ -64,7 +64,7 @@ async def test_a_size_limit_is_learnt_however_it_is_enforced(too_large):
             assert errors(await client.check(names(500))) == []
             before = len(server.commands)
             assert errors(await client.check(names(500))) == []
-    assert len(server.commands) - before == 50
+    assert 50 <= len(server.commands) - before <= 54  # At most one test of the limit.
 
 
 @pytest.mark.parametrize("message", ["Limit exceeded, try again in 1 second", "Policy error"])

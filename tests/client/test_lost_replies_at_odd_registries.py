@@ -26,7 +26,8 @@ def created(ago):
 
 def script(**replies):
     """Answer each kind of command from its list, and with the last reply for ever after."""
-    marks = {"query": 'op="query"', "request": 'op="request"'}
+    replies = {"poll": [reply(code=2002)]} | replies
+    marks = {"poll": "<poll ", "query": 'op="query"', "request": 'op="request"'}
 
     def answer(command):
         kind = next(name for name in replies if marks.get(name, f"<{name}>") in command)

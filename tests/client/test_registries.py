@@ -1,9 +1,11 @@
+import time
+
 import pytest
 
 from eppfee_client import BlockingClient, Client, InvalidArgument, Registries, TransportError
 from eppfee_client.lists import read_premium_list
 from eppfee_client.testing import Tier
-from tests.support import connect, names
+from tests.support import Scripted, connect, names, priced
 
 pytestmark = pytest.mark.anyio
 
@@ -120,3 +122,33 @@ async def test_lists_answer_checks_while_the_registry_is_down_and_are_never_paid
     assert (listed.net, str(quotes["gold.example"].as_of)) == (2500, "2026-01-31")
     assert quotes["name0.example"].available is None
     assert len(epp_sandbox.ledger) == 1
+
+
+@pytest.mark.parametrize("answered_first", [0, 30])
+async def test_a_stream_waits_out_a_stall_and_loses_no_name(answered_first):
+    stall_ends = []
+
+    def script(command):
+        if len(server.commands) > answered_first:
+            stall_ends.append(time.monotonic() + 2)
+            time.sleep(max(0, stall_ends[0] - time.monotonic()))
+        return priced(command)
+
+    with Scripted(script) as server:
+        client = connect(server, timeout=0.2, retry=2)
+        async with Registries({"example": client}) as registries:
+            quotes = await registries.check(names(5000))
+    assert [quote.price("create").net for quote in quotes.values()] == list(range(5000))
+
+
+async def test_a_stream_gives_up_on_a_registry_that_stays_away():
+    def script(command):
+        return priced(command) if len(server.commands) <= 4 else None
+
+    with Scripted(script) as server:
+        client = connect(server, max_connections=1, pool_timeout=1, retry=1)
+        async with Registries({"example": client}) as registries:
+            quotes = await registries.check(names(3000))
+    lost = [name for name, quote in quotes.items() if quote.error]
+    assert lost == names(3000)[85:]
+    assert len(server.commands) < 100

@@ -39,6 +39,11 @@ def test_success_with_no_fee_data_is_no_price():
         ("DISCOUNT CAT 1", False),
         ("normal", False),
         ("standard-collision", False),
+        *((name, False) for name in ("NonPremium", "non_premium", "NOT PREMIUM", "nonpremium")),
+        *((name, False) for name in ("regular", "base", "STD", "none", "Standardpreis")),
+        ("Premium No 3", True),
+        ("Standard Premium", True),
+        ("NonStandard", True),
         ("Gold Tier 2", True),
         ("Non-Standard", True),
         ("nonstandard", True),
@@ -56,6 +61,16 @@ def test_premium_follows_the_class(fee_class, premium):
 def test_an_explicit_flag_beats_the_class():
     assert quote_of("<class>Tier 9</class>" + create("", 'standard="1"')).premium is False
     assert quote_of(create("<fee>1</fee>", 'standard="0"')).premium is True
+
+
+@pytest.mark.parametrize(
+    ("fee_class", "renew"),
+    [("premium", ""), ("premium", 'standard="1"'), ("standard", 'standard="0"'), ("Tier 9", "")],
+)
+def test_a_standard_create_does_not_hide_a_premium_renewal(fee_class, renew):
+    body = create("<fee>1</fee>", 'standard="1"')
+    body += f'<command name="renew" {renew}><fee>500</fee></command>'
+    assert quote_of(f"<class>{fee_class}</class>{body}").premium is True
 
 
 def test_a_standard_restore_does_not_make_a_premium_name_ordinary():

@@ -1,5 +1,8 @@
 import logging
 import re
+import socket
+import time
+from functools import partial
 
 import pytest
 
@@ -11,7 +14,18 @@ from eppfee_client import (
     PricingUnsupported,
 )
 from tests.shared import assert_valid, shared
-from tests.support import DOMAIN, Scripted, connect, greeting, reply, sent
+from tests.support import (
+    DOMAIN,
+    FEE,
+    Scripted,
+    connect,
+    greeting,
+    names,
+    priced,
+    reply,
+    sent,
+    together,
+)
 
 pytestmark = pytest.mark.anyio
 
@@ -133,3 +147,67 @@ async def test_namestore_is_added_where_it_is_offered(epp_sandbox):
     assert b">dotCOM<" in sent(epp_sandbox, "check")[0].xml
     assert b"subProduct>example<" in sent(epp_sandbox, "create")[0].xml
     assert_valid(sent(epp_sandbox, "create")[0].xml)
+
+
+SECDNS, RGP, LAUNCH = (
+    f"urn:ietf:params:xml:ns:{name}" for name in ("secDNS-1.1", "rgp-1.0", "launch-1.0")
+)
+
+
+@pytest.mark.parametrize(
+    ("code", "message", "logins"),
+    [
+        (2306, "Not accredited", 6),
+        (2306, "Unzulässig", 6),
+        (2103, "No", 6),
+        (2306, f"You may not use {SECDNS}", 2),
+    ],
+)
+async def test_only_the_extension_that_the_account_may_not_use_is_left_out(code, message, logins):
+    def login(command):
+        return reply(code=code, message=message) if SECDNS in command else reply()
+
+    with Scripted(priced, greeting(RGP, SECDNS, FEE, LAUNCH), login) as server:
+        async with connect(server) as client:
+            assert (await client.check("name7.example"))["name7.example"].price("create").net == 7
+    assert declared(server.logins[-1], "extURI") == [RGP, FEE, LAUNCH]
+    assert len(server.logins) <= logins
+
+
+@pytest.mark.parametrize(
+    ("code", "message", "logins"),
+    [
+        (2200, "No", 1),
+        (2201, "No", 1),
+        (2005, "No", 1),
+        (2306, "Passwort falsch", 1),
+        (2306, "No", 2),
+    ],
+)
+async def test_a_refusal_that_may_be_the_passwords_is_final(code, message, logins):
+    refusal = reply(code=code, message=message)
+    with Scripted(priced, greeting(RGP, SECDNS, FEE), lambda command: refusal) as server:
+        async with connect(server) as client:
+            for _ in range(3):
+                with pytest.raises(AuthenticationError):
+                    await client.check("a.example")
+    assert len(server.logins) == logins
+
+
+@pytest.mark.parametrize("message", ["Too many sessions", "Zu viele Sitzungen"])
+async def test_a_password_that_has_worked_is_offered_again_after_another_refusal(message):
+    def login(command):
+        return reply(code=2306, message=message) if len(server.logins) == 2 else reply()
+
+    def slowly(command):
+        time.sleep(0.1)
+        return priced(command)
+
+    with Scripted(slowly, greeting(RGP, FEE), login) as server:
+        async with connect(server) as client:
+            await client.connect()
+            await together(*(partial(client.execute, DomainCheck(name)) for name in names(3)))
+            assert len(server.logins) == 2
+            server.accepted[0].shutdown(socket.SHUT_RDWR)
+            assert (await client.check("a.example"))["a.example"].available
+    assert declared(server.logins[2], "extURI") == [RGP, FEE]

@@ -13,13 +13,29 @@ from eppfee_client import (
     CommandError,
     DomainCheck,
     InvalidArgument,
+    OutcomeUnknown,
     PoolTimeout,
     ProtocolError,
     SessionLimit,
     TransportError,
 )
 from eppfee_client.testing import Fault
-from tests.support import connect, names, sent, together, until
+from tests.support import (
+    FEE,
+    Scripted,
+    Server,
+    answer,
+    connect,
+    frame,
+    greeting,
+    names,
+    priced,
+    read_frame,
+    reply,
+    sent,
+    together,
+    until,
+)
 
 pytestmark = pytest.mark.anyio
 
@@ -111,12 +127,12 @@ async def test_when_every_login_is_forgotten_the_command_runs_on_a_fresh_one(epp
     )
 
 
-async def test_a_lasting_2002_is_raised_after_one_fresh_login(epp_sandbox):
+async def test_a_2002_on_a_live_session_costs_no_login(epp_sandbox):
     epp_sandbox.inject(Fault("error", on="check", code=2002, times=None))
     async with connect(epp_sandbox) as client:
         with pytest.raises(CommandError, match="2002"):
-            await client.check("plain.example")
-    assert epp_sandbox.counts["check"] == 2
+            await client.execute(DomainCheck("plain.example"))
+    assert (epp_sandbox.counts["check"], epp_sandbox.counts["login"]) == (1, 1)
 
 
 @pytest.mark.epp_sandbox(idle_timeout=0.3)
@@ -224,7 +240,7 @@ async def test_a_faulty_reply_is_raised_and_its_session_dropped(epp_sandbox, kin
     epp_sandbox.inject(Fault(kind, on="check"))
     async with connect(epp_sandbox) as client:
         with pytest.raises(ProtocolError, match=cause):
-            await client.check("gold.example")
+            await client.execute(DomainCheck("gold.example"))
         assert await is_available(client)
     assert epp_sandbox.connections == 2
 
@@ -359,3 +375,70 @@ async def test_sessions_that_die_at_once_are_reopened_ever_more_slowly(epp_sandb
         with anyio.move_on_after(1):
             await together(*queries(client, 100))
     assert epp_sandbox.counts["login"] < 25
+
+
+@pytest.mark.parametrize("poll", [1300, 2002])
+async def test_ten_queries_answered_2002_cost_three_logins_at_most(poll):
+    def script(command):
+        return reply(code=poll if "<poll" in command else 2002, message="No transfer history")
+
+    with Scripted(script) as server:
+        async with connect(server) as client:
+            for _ in range(10):
+                with pytest.raises(CommandError, match="2002"):
+                    await client.transfer("a.example", op="query")
+    assert len(server.logins) == (1 if poll == 1300 else 3)
+
+
+@pytest.mark.parametrize("trid", ["", "XXX"])
+async def test_a_refusal_without_our_id_answers_the_oldest_command_in_flight(trid):
+    def serve(connection):
+        connection.sendall(frame(greeting(FEE)))
+        answer(connection, read_frame(connection), reply())
+        for command in [read_frame(connection) for _ in range(4)]:
+            refused = "name1." in command
+            answer(connection, command, reply(code=2001, trid=trid) if refused else priced(command))
+
+    with Server(serve) as server:
+        async with connect(server, max_connections=1, pipeline=4) as client:
+            results = await together(*queries(client, 4))
+    assert [result.code for result in results] == [1000, 2001, 1000, 1000]
+    assert [list(results[n].quotes) for n in (0, 2, 3)] == [[names(4)[n]] for n in (0, 2, 3)]
+
+
+@pytest.mark.parametrize(
+    ("trid", "kind"), [("XXX", CommandError), ("EF-" + "0" * 24, OutcomeUnknown)]
+)
+async def test_a_stand_in_id_is_believed_and_one_of_another_command_is_not(trid, kind):
+    with Scripted(reply(code=2001, trid=trid)) as server:
+        async with connect(server) as client:
+            [error] = await together(partial(client.create, "a.example"))
+    assert type(error) is kind
+
+
+@pytest.mark.parametrize("verb", ["check", "info"])
+async def test_the_first_attempt_counts_towards_a_stop_after_delay(epp_sandbox, verb):
+    epp_sandbox.inject(Fault("stall", on=verb))
+    seen = []
+    retry = {"stop": tenacity.stop_after_delay(0.3), "before": seen.append}
+    async with connect(epp_sandbox, retry=retry, timeout=0.6) as client:
+        with pytest.raises(TransportError, match="timed out"):
+            await getattr(client, verb)("taken.example")
+    assert (epp_sandbox.counts[verb], len(seen)) == (1, 1)
+
+
+async def test_a_wait_and_a_stop_may_be_coroutine_functions(epp_sandbox):
+    epp_sandbox.inject(Fault("cut", on="info", times=None))
+    waits = []
+
+    async def wait(state):
+        waits.append(state.attempt_number)
+        return 0
+
+    async def stop(state):
+        return state.attempt_number == 3
+
+    async with connect(epp_sandbox, retry=tenacity.AsyncRetrying(wait=wait, stop=stop)) as client:
+        with pytest.raises(TransportError):
+            await client.info("taken.example")
+    assert (epp_sandbox.counts["info"], waits[:2]) == (3, [1, 2])

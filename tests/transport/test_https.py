@@ -1,11 +1,21 @@
 import gzip
+import time
+from functools import partial
 
 import anyio
 import pytest
 
-from eppfee_client import Client, OutcomeUnknown, ProtocolError, TransportError
+from eppfee_client import (
+    AuthenticationError,
+    Client,
+    DomainCheck,
+    OutcomeUnknown,
+    ProtocolError,
+    TransportError,
+)
 from eppfee_client.testing import Fault
-from tests.support import Server, closed_port, connect, names, sent, until
+from tests.scripted_https import ScriptedHttps
+from tests.support import Server, closed_port, connect, names, priced, reply, sent, together, until
 
 pytestmark = pytest.mark.anyio
 
@@ -81,15 +91,70 @@ async def test_a_cut_create_is_billed_once_and_its_session_is_logged_out(sandbox
     assert (len(sandbox.ledger), sandbox.peak_sessions, sandbox.sessions) == (1, 1, 0)
 
 
-async def test_a_cancelled_callers_session_is_logged_out_by_the_next(sandbox, pki):
-    sandbox.inject(Fault("stall", on="check"))
+@pytest.mark.parametrize("verb", ["check", "create"])
+async def test_nothing_is_posted_beside_a_cancelled_callers_command(sandbox, pki, verb):
+    sandbox.inject(Fault("stall", on=verb))
     async with connect(sandbox, ca=pki.ca, max_connections=1) as client:
         async with anyio.create_task_group() as tasks:
-            tasks.start_soon(client.check, "gold.example")
-            await until(lambda: sandbox.counts["check"])
+            tasks.start_soon(getattr(client, verb), "first.example")
+            await until(lambda: sandbox.counts[verb])
             tasks.cancel_scope.cancel()
         assert list(await client.check("plain.example")) == ["plain.example"]
-    assert (sandbox.peak_sessions, sandbox.sessions) == (1, 0)
+    left = sent(sandbox, verb)[0].session
+    assert [each.verb for each in sandbox.commands if each.session == left][-1] == verb
+    assert sandbox.counts["logout"] == 1
+
+
+@pytest.mark.parametrize("status", [401, 403])
+async def test_when_every_idle_session_has_expired_one_fresh_login_gives_the_price(pki, status):
+    def handle(request):
+        if request.cookie in expired:
+            return status, ""
+        time.sleep(0.05)
+        return 200, priced(request.xml) if "<check>" in request.xml else reply()
+
+    expired = set()
+    with ScriptedHttps(handle, pki) as server:
+        async with connect(server, ca=pki.ca, max_connections=8) as client:
+            while client.stats.sessions < 8:
+                await together(*(partial(client.execute, DomainCheck(name)) for name in names(16)))
+            expired.update(server.cookies)
+            quotes = await client.check("name7.example")
+    assert quotes["name7.example"].price("create").net == 7
+    assert len(server.cookies) == 9
+
+
+async def test_a_401_for_one_command_alone_costs_no_login(pki):
+    def handle(request):
+        return (401, "") if "<info>" in request.xml else (200, reply())
+
+    with ScriptedHttps(handle, pki) as server:
+        async with connect(server, ca=pki.ca) as client:
+            with pytest.raises(TransportError, match="HTTP 401"):
+                await client.info("a.example")
+    assert len(server.cookies) == 1
+
+
+@pytest.mark.parametrize("body", [reply(code=2200), "<html>Go away</html>"])
+async def test_a_login_that_is_answered_401_is_tried_once(pki, body):
+    with ScriptedHttps(lambda request: (401, body), pki) as server:
+        async with connect(server, ca=pki.ca) as client:
+            errors = await together(*[partial(client.check, "a.example")] * 2)
+            errors += await together(partial(client.check, "a.example"))
+    assert {type(error) for error in errors} == {AuthenticationError}
+    assert sum("<login>" in request.xml for request in server.requests) == 1
+
+
+@pytest.mark.parametrize("refusal", [(200, reply(code=2002)), (405, "")])
+async def test_a_server_that_wants_an_opening_get_is_given_one(pki, refusal):
+    def handle(request):
+        return 200, priced(request.xml) if "<check>" in request.xml else reply()
+
+    with ScriptedHttps(handle, pki, posted_hello=refusal) as server:
+        async with connect(server, ca=pki.ca) as client:
+            assert (await client.check("name7.example"))["name7.example"].price("create").net == 7
+            await client.hello()
+    assert sum("<hello" in request.xml for request in server.requests) == 1
 
 
 async def test_a_proxy_in_the_environment_is_ignored(sandbox, pki, monkeypatch):

@@ -80,6 +80,7 @@ class ChargeDialect(Dialect):
     """The server adds a year's charges to a plain check. There is no currency or period."""
 
     states_currency = False
+    prices_every_name = False
 
     def __init__(self) -> None:
         super().__init__("charge-1.0", CHARGE.uri)

@@ -50,6 +50,10 @@ class Dialect(ABC):
     acknowledges = True
     #: Whether prices name their currency. Otherwise it is agreed out of band.
     states_currency = True
+    #: Whether a check can name a currency.
+    asks_currency = False
+    #: Whether a reply has an entry for every name, so that a missing one shows a cut.
+    prices_every_name = True
 
     def __init__(self, name: str, namespace: str) -> None:
         self.name = name

@@ -76,6 +76,8 @@ def _require_all_read(parent: Element, read: list[_Lines]) -> None:
 class FeeDialect(Dialect):
     """RFC 8748 and its drafts."""
 
+    asks_currency = True
+
     def __init__(self, name: str) -> None:
         self._version = FEE_VERSIONS[name]
         super().__init__(name, self._version.xml.uri)

@@ -30,6 +30,7 @@ class PremiumDomainDialect(Dialect):
     """It prices a year's create and renew of available premium names, and acknowledges nothing."""
 
     acknowledges = False
+    prices_every_name = False
 
     def __init__(self) -> None:
         super().__init__("premiumdomain-1.0", PREMIUM.uri)

@@ -45,6 +45,8 @@ class Question(NamedTuple):
     asks: tuple[Ask, ...] = ()
     currency: str | None = None
     extensions: tuple[Extension, ...] = ()
+    #: The launch phase and subphase for which to ask availability.
+    phase: tuple[str, str | None] | None = None
 
 
 def make_question(
@@ -60,4 +62,5 @@ def make_question(
         commands,
         lambda name: Ask(name, length if name in ("create", "renew") else None, phase, subphase),
     )
-    return Question(tuple(dict.fromkeys(asks)), to_currency(currency))
+    launch = None if phase is None else (check_token(phase, "phase"), subphase)
+    return Question(tuple(dict.fromkeys(asks)), to_currency(currency), phase=launch)

@@ -1,6 +1,6 @@
 """Turning replies into quotes: merging a name's parts, and holding them to the question."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,13 +9,20 @@ from eppfee_client.extensions.pricing.entries import read_entries
 from eppfee_client.extensions.pricing.question import Ask, Question
 from eppfee_client.models.money import Price, money_text
 from eppfee_client.models.period import ONE_YEAR
-from eppfee_client.models.quotes import Quote, Quotes, premium_from_class, same_quote_for
+from eppfee_client.models.quotes import (
+    Quote,
+    Quotes,
+    class_says_premium,
+    premium_from_class,
+    same_quote_for,
+)
 from eppfee_client.protocol.command import Extension
 from eppfee_client.protocol.domain.check import BatchCheck, read_availability
 from eppfee_client.protocol.response import Response
 
 LEFT_OUT = "not answered: the reply leaves this name out"
 NO_PRICING = "the registry offers no pricing extension that this client knows"
+NO_PRICE = "the registry gave no price"
 
 _UNSAID = (None, None)
 _MAX_TIERS = 100
@@ -49,11 +56,29 @@ def _merge(parts: Sequence[Terms], taken: bool) -> _Merged:
             for price in prices
         ]
 
-    flags = [terms.premium for terms in parts if terms.premium is not None]
-    leading = [price for price in prices if price.command == "create"] or prices[:1]
-    flags += [not price.standard for price in leading if price.standard is not None]
+    # The other commands' classes say nothing about a name whose own is such as "reserved".
+    telling = [text for _, text in classes if by_class is not None]
+    premium = _is_premium(parts, prices, telling, by_class)
+    if premium is False and any(class_says_premium(text) for _, text in classes):
+        premium = None
     reason = _join(terms.reason for terms in parts)
-    return _Merged(flags[0] if flags else by_class, fee_class, tuple(prices), reason, None)
+    return _Merged(premium, fee_class, tuple(prices), reason, None)
+
+
+def _is_premium(
+    parts: Sequence[Terms], prices: Sequence[Price], classes: Sequence[str], by_class: bool | None
+) -> bool | None:
+    """Any word that a name is premium counts. Otherwise a flag beats a class that we only guess."""
+    flags = [terms.premium for terms in parts if terms.premium is not None]
+    standard = [price.standard for price in prices]
+    if True in flags or False in standard or any(map(class_says_premium, classes)):
+        return True
+    if flags or (standard and all(standard)):
+        return False
+    if any(map(premium_from_class, classes)):
+        return True
+    leading = [price for price in prices if price.command == "create"] or prices[:1]
+    return False if any(price.standard for price in leading) else by_class
 
 
 def _quote(name: str, available: bool | None, reason: str | None, merged: _Merged) -> Quote:
@@ -81,6 +106,18 @@ def read_quotes(response: Response[Any]) -> Quotes:
     return Quotes(quotes)
 
 
+class Answers(NamedTuple):
+    """A quote for each name of a check. Those that the reply cut off are also `incomplete`."""
+
+    quotes: dict[str, Quote]
+    incomplete: list[str]
+
+    def currency_other_than(self, asked: str | None) -> str | None:
+        """Return the currency of the prices, if none of them is in the one that was asked."""
+        named = {price.currency for quote in self.quotes.values() for price in quote.prices}
+        return None if asked in named else min(filter(None, named), default=None)
+
+
 class CheckPlan:
     """The checks that put one question in one dialect, and the reading of their replies."""
 
@@ -91,6 +128,11 @@ class CheckPlan:
         self._steps: list[Extension | None] = [None]
         if dialect and question.asks:
             self._steps = dialect.plan(question)
+        self._prices_every_name = bool(
+            dialect
+            and dialect.prices_every_name
+            and not all(map(dialect.cannot_ask, question.asks))
+        )
 
     def commands(self, names: Sequence[str]) -> list[BatchCheck]:
         """Return the checks to send for these distinct, normalised names."""
@@ -99,11 +141,12 @@ class CheckPlan:
             for step in self._steps
         ]
 
-    def read(self, names: Sequence[str], responses: Sequence[Response[Any]]) -> dict[str, Quote]:
+    def read(self, names: Sequence[str], responses: Sequence[Response[Any]]) -> Answers:
         """Return a quote for each name, from the replies to `commands`."""
         availability: dict[str, tuple[bool | None, str | None]] = {}
         parts: dict[str, list[tuple[int, Terms]]] = {}
-        for step, response in enumerate(responses):
+        for position, response in enumerate(responses):
+            step = position % len(self._steps)
             # The last reply's view of availability is the freshest.
             availability |= read_availability(response)
             for name, terms in read_entries(response):
@@ -119,9 +162,33 @@ class CheckPlan:
                 continue
             said = availability.get(name, _UNSAID)
             if (model := tiers.get(key := (found, said))) is None:
-                model = tiers[key] = _quote(name, *said, self._answer(found, said[0] is False))
+                merged = self._answer(found, said[0] is False)
+                if self._question.asks and not (merged.prices or merged.reason or merged.error):
+                    merged = merged._replace(reason=None if said[1] else NO_PRICE)
+                model = tiers[key] = _quote(name, *said, merged)
             quotes[name] = same_quote_for(name, model)
-        return quotes
+        return Answers(quotes, self._incomplete(quotes, availability, parts))
+
+    def _incomplete(
+        self, quotes: dict[str, Quote], listed: Collection[str], priced: Collection[str]
+    ) -> list[str]:
+        """Return the names that another check might say more about."""
+        names = list(quotes)
+        expected = [listed] if listed else []
+        if self._prices_every_name:
+            expected.append(priced)
+        lacking = {name for each in expected or [priced] for name in quotes.keys() - each}
+        last = next((name for name in reversed(names) if name in priced), None)
+        if last is None:
+            return [name for name in names if name in lacking] if lacking else []
+        # The cut may fall between one name's commands.
+        if self._prices_every_name and len(quotes[last].prices) < len(quotes[names[0]].prices):
+            lacking.add(last)
+        if not lacking:
+            return []
+        # Some registries do not price a taken name. Before a priced one, that is no cut.
+        deliberate = {n for n in names[: names.index(last)] if quotes[n].available is False}
+        return [name for name in names if name in lacking and name not in deliberate]
 
     def _answer(self, found: Sequence[tuple[int, Terms]], taken: bool) -> _Merged:
         dialect, asks = self._dialect, self._question.asks

@@ -1,0 +1,121 @@
+"""Sending one check, in the form that the registry is known to take."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+from eppfee_client.extensions.balance import BalanceInfo
+from eppfee_client.extensions.launch import LAUNCH, availability_in
+from eppfee_client.extensions.pricing.question import Question
+from eppfee_client.extensions.pricing.quoting import Answers, CheckPlan
+from eppfee_client.models.errors import CommandError, EppError, ProtocolError
+from eppfee_client.pool.pool import Pool
+from eppfee_client.pool.session import Session
+from eppfee_client.protocol.response import Response
+from eppfee_client.transport.base import Deferred, ReplyLost
+
+# Tried where a registry needs a currency and does not say which.
+_COMMON_CURRENCIES = ("USD", "EUR")
+
+
+class CheckFailed(Exception):
+    """A check was written, and then refused, cut off, not answered or answered with nonsense."""
+
+    def __init__(self, error: EppError) -> None:
+        self.error = error
+
+
+class CheckSender:
+    """Turns a question into a session's commands, and their replies into answers."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        self._facts = pool.facts
+        # A plan remembers the tiers that it has fitted to its question.
+        self._plan = lru_cache(maxsize=16)(CheckPlan)
+
+    def lacks_currency(self, question: Question) -> bool:
+        """Say whether a question could name a currency, and the caller has given none."""
+        if not question.asks or question.currency or self._pool.settings.currency:
+            return False
+        services = self._pool.connector.services
+        return services is None or bool(services.dialect and services.dialect.asks_currency)
+
+    def usual_form(self, question: Question) -> Question:
+        """Return the question as this registry is believed to want it."""
+        if question.phase and not self._facts.takes_launch_check.value:
+            question = question._replace(phase=None)
+        if (currency := self._facts.check_currency.value) and self.lacks_currency(question):
+            question = question._replace(currency=currency)
+        return question
+
+    async def other_forms(self, question: Question) -> list[Question]:
+        """Return the forms to try when the usual one fails, the likeliest first."""
+        usual = self.usual_form(question)
+        currencies = [usual.currency]
+        if self.lacks_currency(question):
+            currencies += [await self._account_currency(), None, *_COMMON_CURRENCIES]
+        forms = [
+            question._replace(currency=currency, phase=phase)
+            for currency in currencies
+            for phase in (question.phase, None)
+        ]
+        return [form for form in dict.fromkeys(forms) if form != usual]
+
+    def adopt(self, question: Question, form: Question) -> None:
+        """Put this question in that form from now on."""
+        evidence = "a check passed that way, and failed the other"
+        if question.phase:
+            self._facts.takes_launch_check.learn(form.phase is not None, evidence)
+        if self.lacks_currency(question):
+            self._facts.check_currency.learn(form.currency, evidence)
+
+    def is_guess(self, form: Question) -> bool:
+        """Say whether a form rests on nothing that the registry said."""
+        return form.currency is None or form.currency != self._facts.account_currency.value
+
+    async def _account_currency(self) -> str | None:
+        services, known = await self._pool.services(), self._facts.account_currency
+        command = BalanceInfo.offered_in((*services.objects, *services.extensions))
+        if command and known.value is None:
+            with suppress(EppError):
+                reply = await self._pool.query_once(lambda session: session.send(command))
+                self._facts.note_account_currency(reply.data.currency, "the balance is in it")
+        return known.value
+
+    async def send(
+        self, take: Callable[[], Sequence[str]], form: Question, *, alone: bool
+    ) -> Answers:
+        """Send one check, or raise `CheckFailed`. `alone` keeps other commands off its session."""
+        failure: EppError | None = None
+
+        async def job(session: Session) -> tuple[CheckPlan, list[Response[Any]]]:
+            nonlocal failure
+            try:
+                return await self._exchange(session, take(), form)
+            except (CommandError, ProtocolError, ReplyLost) as error:
+                failure = None if isinstance(error, Deferred) else error
+                raise
+
+        try:
+            plan, responses = await self._pool.query_once(job, exclusive=alone)
+        except EppError as error:
+            if error is failure:
+                raise CheckFailed(error) from None
+            raise
+        return plan.read(take(), responses)
+
+    async def _exchange(
+        self, session: Session, names: Sequence[str], form: Question
+    ) -> tuple[CheckPlan, list[Response[Any]]]:
+        plan = self._plan(session.services.dialect, form)
+        commands = plan.commands(names) if names else []
+        if not (form.phase and LAUNCH.uri in session.services.extensions):
+            return plan, [await session.send(command) for command in commands]
+        launch = availability_in(*form.phase)
+        replies = [await session.send(command.with_extension(launch)) for command in commands]
+        if form.asks and not any(reply.extension_elements for reply in replies):
+            # Some registries answer a launch check and pass over the prices asked beside it.
+            replies[:0] = [await session.send(command) for command in commands]
+        return plan, replies
