@@ -233,12 +233,13 @@ def test_an_outage_leaves_a_resumable_file(epp_sandbox, many):
 
     def prices(name):
         if name == "name900.example" and not failed:
-            failed.append(epp_sandbox.inject(Fault("garbage", on="check")))
+            failed.append(epp_sandbox.inject(Fault("garbage", on="check", times=None)))
         return Tier("5.00")
 
     failed, epp_sandbox.prices = [], prices
     first = run(epp_sandbox, "--input", many, "--output", output)
     assert (first.returncode, "--resume" in first.stderr) == (1, True)
+    epp_sandbox.clear_faults()
     assert run(epp_sandbox, "--input", many, "--output", output, "--resume").returncode == 0
     assert [row["name"] for row in rows(output.read_text())] == names(3000)
 
