@@ -14,10 +14,6 @@ from eppfee_client.extensions.launch import (
     LaunchCreate,
 )
 from eppfee_client.extensions.namestore import Namestore
-from eppfee_client.extensions.pricing.charge import ChargeAck
-from eppfee_client.extensions.pricing.fee_builders import FeeAck, FeeCheck
-from eppfee_client.extensions.pricing.price import PriceAck, PriceCheck
-from eppfee_client.extensions.replies import parse_response
 from eppfee_client.extensions.rgp import DomainRestore, RestoreReport
 from eppfee_client.extensions.secdns import DnsKey, DsRecord, SecDns, SecDnsUpdate
 from eppfee_client.models.errors import (
@@ -47,6 +43,9 @@ from eppfee_client.models.period import Period
 from eppfee_client.models.quotes import Quote, Quotes
 from eppfee_client.models.receipts import Balance, Receipt, Transfer
 from eppfee_client.pool.stats import Stats
+from eppfee_client.pricing.dialects.charge import ChargeAck
+from eppfee_client.pricing.dialects.fee_builders import FeeAck, FeeCheck
+from eppfee_client.pricing.dialects.price import PriceAck, PriceCheck
 from eppfee_client.protocol.command import Command, Context, Extension
 from eppfee_client.protocol.contact import (
     Contact,
@@ -77,6 +76,7 @@ from eppfee_client.protocol.objects import Availability
 from eppfee_client.protocol.poll import Message
 from eppfee_client.protocol.postal import Disclosure, PostalInfo
 from eppfee_client.protocol.response import Response
+from eppfee_client.replies.parsing import parse_response
 
 __all__ = [
     "AllocationToken",

@@ -6,9 +6,9 @@ import anyio
 
 from eppfee_client.cli.connection import RegistryOptions, with_registry
 from eppfee_client.cli.tables import format_fields
-from eppfee_client.extensions.pricing.catalog import choose_dialect
 from eppfee_client.models.errors import EppError
 from eppfee_client.models.receipts import Balance
+from eppfee_client.pricing.dialects.catalog import choose_dialect
 from eppfee_client.protocol.greeting import Greeting
 
 

@@ -18,12 +18,12 @@ from eppfee_client.client.client import Client
 from eppfee_client.client.progress import progress_bar
 from eppfee_client.client.sharing import SharedChecks
 from eppfee_client.client.stream import QuoteStream
-from eppfee_client.extensions.pricing.question import make_question
 from eppfee_client.lists import Lists, UnavailableList, read_unavailable_list
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.names import normalize_suffix
 from eppfee_client.models.period import to_period
 from eppfee_client.models.quotes import Quote
+from eppfee_client.pricing.question import make_question
 
 _SMALLEST_RUN_WITH_BAR = 100
 

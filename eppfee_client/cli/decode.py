@@ -14,13 +14,13 @@ from eppfee_client.cli.account import balance_fields, greeting_fields
 from eppfee_client.cli.rows import json_value
 from eppfee_client.cli.saved_frame import read_saved_frame
 from eppfee_client.cli.tables import format_fields, format_table
-from eppfee_client.extensions.pricing.catalog import choose_dialect, pricing_elements
-from eppfee_client.extensions.replies import parse_response
 from eppfee_client.models.money import line_rows, money_text
 from eppfee_client.models.quotes import summary_table
 from eppfee_client.models.receipts import Receipt
+from eppfee_client.pricing.dialects.catalog import choose_dialect, pricing_elements
 from eppfee_client.protocol.greeting import Greeting, is_greeting, parse_greeting
 from eppfee_client.protocol.response import Response, parse_frame
+from eppfee_client.replies.parsing import parse_response
 
 
 class _Format(StrEnum):

@@ -6,13 +6,13 @@ from eppfee_client.client.batch_size import BatchSize
 from eppfee_client.client.controls import Controls, made_up_name
 from eppfee_client.client.experiments import Experiments, may_pass, seems_about_names
 from eppfee_client.client.sender import CheckSender
-from eppfee_client.extensions.pricing.question import Question
-from eppfee_client.extensions.pricing.quoting import LEFT_OUT, Answers
-from eppfee_client.extensions.refusals import Wording
 from eppfee_client.models.errors import EppError
 from eppfee_client.models.names import suffix_of
 from eppfee_client.models.quotes import Quote
 from eppfee_client.pool.retry import Attempts, Retry
+from eppfee_client.pricing.question import Question
+from eppfee_client.pricing.quoting import LEFT_OUT, Answers
+from eppfee_client.replies.refusals import Wording
 
 #: Each name's quote, or the failure of the registry that left it without one.
 Outcomes = dict[str, Quote | EppError]

@@ -9,12 +9,12 @@ from eppfee_client.client.batch import Batch, Outcomes, chunks
 from eppfee_client.client.batch_size import BatchSize
 from eppfee_client.client.controls import Controls
 from eppfee_client.client.sender import CheckSender
-from eppfee_client.extensions.pricing.question import Question
 from eppfee_client.lists import Lists
 from eppfee_client.models.errors import ClientClosed, EppError, TransportError
 from eppfee_client.models.quotes import Quote
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.retry import Attempts
+from eppfee_client.pricing.question import Question
 
 log = logging.getLogger("eppfee_client.client")
 

@@ -15,11 +15,11 @@ from eppfee_client.client.progress import optional_progress_bar
 from eppfee_client.client.sharing import SharedChecks
 from eppfee_client.client.stream import Names, QuoteStream, invalid_quote
 from eppfee_client.client.tasks import background, gather
-from eppfee_client.extensions.pricing.question import Question, make_question
 from eppfee_client.models.errors import EppError, InvalidArgument, InvalidName
 from eppfee_client.models.names import normalize_name, suffix_of
 from eppfee_client.models.period import PeriodLike
 from eppfee_client.models.quotes import Quote, Quotes
+from eppfee_client.pricing.question import Question, make_question
 
 # A larger call fills its own commands, and as a stream it cannot crowd out the small ones.
 _MOST_NAMES_TO_SHARE = 50

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from eppfee_client.extensions.pricing.question import Question
 from eppfee_client.models.names import suffix_of
 from eppfee_client.models.quotes import Quote
+from eppfee_client.pricing.question import Question
 
 _MOST_REMEMBERED = 256
 

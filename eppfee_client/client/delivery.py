@@ -11,8 +11,6 @@ from eppfee_client.client.changer import Changer
 from eppfee_client.client.ledger import Entry
 from eppfee_client.client.recovery.evidence import Applied, Evidence, Sighting, Verdict
 from eppfee_client.client.recovery.witness import judge, witness_of
-from eppfee_client.extensions.receipts import auth_code_set_by
-from eppfee_client.extensions.replies import made_up_response
 from eppfee_client.models.errors import (
     CommandError,
     EppError,
@@ -26,6 +24,8 @@ from eppfee_client.pool.retry import is_passing
 from eppfee_client.pool.session import Session
 from eppfee_client.protocol.command import Change, Command, new_client_trid
 from eppfee_client.protocol.response import Response
+from eppfee_client.replies.parsing import made_up_response
+from eppfee_client.replies.receipts import auth_code_set_by
 from eppfee_client.transport.base import NotSent, ReplyLost
 
 log = logging.getLogger("eppfee_client.client")

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 
 from eppfee_client.client.controls import Controls, made_up_name
 from eppfee_client.client.sender import CheckFailed, CheckSender
-from eppfee_client.extensions.pricing.question import Question
-from eppfee_client.extensions.pricing.quoting import Answers
-from eppfee_client.extensions.refusals import BAD_VALUE, Wording
 from eppfee_client.models.errors import CommandError, EppError, ProtocolError, with_advice
 from eppfee_client.models.names import suffix_of
 from eppfee_client.pool.retry import Attempts, is_passing
+from eppfee_client.pricing.question import Question
+from eppfee_client.pricing.quoting import Answers
+from eppfee_client.replies.refusals import BAD_VALUE, Wording
 from eppfee_client.transport.base import TimedOut
 
 _SET_CURRENCY = (

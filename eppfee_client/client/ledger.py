@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 import anyio
 
-from eppfee_client.extensions.pricing.agreement import Acknowledgement, net_amount
 from eppfee_client.models.period import Period
 from eppfee_client.models.receipts import Receipt
+from eppfee_client.pricing.agreement import Acknowledgement, net_amount
 from eppfee_client.protocol.command import Change, Command
 from eppfee_client.protocol.domain.base import DomainCommand
 

@@ -9,14 +9,6 @@ from eppfee_client.client.sharing import SharedChecks
 from eppfee_client.extensions.allocation_token import AllocationToken
 from eppfee_client.extensions.launch import LaunchCreate
 from eppfee_client.extensions.namestore import Namestore
-from eppfee_client.extensions.pricing.agreement import (
-    Acknowledgement,
-    check_fee,
-    check_fits,
-    require_within,
-)
-from eppfee_client.extensions.pricing.question import Ask, Question
-from eppfee_client.extensions.pricing.quoting import NO_PRICING
 from eppfee_client.models.amounts import Amount, to_amount, to_currency
 from eppfee_client.models.errors import (
     EppError,
@@ -25,6 +17,14 @@ from eppfee_client.models.errors import (
     PricingUnsupported,
 )
 from eppfee_client.models.money import Fee, Price
+from eppfee_client.pricing.agreement import (
+    Acknowledgement,
+    check_fee,
+    check_fits,
+    require_within,
+)
+from eppfee_client.pricing.question import Ask, Question
+from eppfee_client.pricing.quoting import NO_PRICING
 from eppfee_client.protocol.command import Change, assign
 
 log = logging.getLogger("eppfee_client.client")

@@ -7,11 +7,11 @@ from typing import Any
 
 from eppfee_client.extensions.balance import BalanceInfo
 from eppfee_client.extensions.launch import LAUNCH, availability_in
-from eppfee_client.extensions.pricing.question import Question
-from eppfee_client.extensions.pricing.quoting import Answers, CheckPlan
 from eppfee_client.models.errors import CommandError, EppError, ProtocolError
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.session import Session
+from eppfee_client.pricing.question import Question
+from eppfee_client.pricing.quoting import Answers, CheckPlan
 from eppfee_client.protocol.response import Response
 from eppfee_client.transport.base import Deferred, ReplyLost
 

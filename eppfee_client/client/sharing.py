@@ -13,9 +13,9 @@ import anyio
 
 from eppfee_client.client.batch import Outcomes
 from eppfee_client.client.checker import Checker
-from eppfee_client.extensions.pricing.question import Question
 from eppfee_client.models.errors import EppError, PoolTimeout
 from eppfee_client.models.names import suffix_of
+from eppfee_client.pricing.question import Question
 
 _Key = tuple[Question, str]
 

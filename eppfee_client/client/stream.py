@@ -10,7 +10,6 @@ import anyio
 from anyio.abc import TaskGroup
 
 from eppfee_client.client.checker import Checker
-from eppfee_client.extensions.pricing.question import Question
 from eppfee_client.models.errors import (
     AuthenticationError,
     ClientClosed,
@@ -20,6 +19,7 @@ from eppfee_client.models.errors import (
 )
 from eppfee_client.models.names import normalize_name, suffix_of
 from eppfee_client.models.quotes import Quote
+from eppfee_client.pricing.question import Question
 from eppfee_client.transport.base import TimedOut
 
 Names = Iterable[str] | AsyncIterable[str] | str

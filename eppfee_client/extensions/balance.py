@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
-from eppfee_client.extensions.pricing.dialect import read_amount
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.models.receipts import Balance
+from eppfee_client.pricing.dialects.dialect import read_amount
 from eppfee_client.protocol.command import Query
 from eppfee_client.protocol.reading import Element, child, children, collapse, split_tag, token
 from eppfee_client.protocol.response import Response

@@ -13,8 +13,6 @@ from eppfee_client.extensions.login_security import (
     LONGEST_PLAIN_PASSWORD,
     security_events,
 )
-from eppfee_client.extensions.refusals import TOO_MANY_SESSIONS, LoginFault, Wording, login_fault
-from eppfee_client.extensions.replies import made_up_response
 from eppfee_client.models.display import printable
 from eppfee_client.models.errors import (
     AuthenticationError,
@@ -37,6 +35,8 @@ from eppfee_client.protocol.command import new_client_trid
 from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import DOMAIN
+from eppfee_client.replies.parsing import made_up_response
+from eppfee_client.replies.refusals import TOO_MANY_SESSIONS, LoginFault, Wording, login_fault
 from eppfee_client.transport.base import HttpRefusal, NotSent, ReplyLost, Transport
 from eppfee_client.transport.stream import StreamTransport
 

@@ -2,10 +2,10 @@
 
 from time import monotonic
 
-from eppfee_client.extensions.refusals import MAY_MEAN_LOGGED_OUT
 from eppfee_client.models.errors import CommandError, EppError
 from eppfee_client.pool.session import Session
 from eppfee_client.protocol.poll import PollRequest
+from eppfee_client.replies.refusals import MAY_MEAN_LOGGED_OUT
 from eppfee_client.transport.base import HttpRefusal
 
 _LONGEST_DISBELIEF_SECONDS = 60.0

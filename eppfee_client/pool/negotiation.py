@@ -12,12 +12,12 @@ from eppfee_client.extensions.login_security import (
     with_login_security,
 )
 from eppfee_client.extensions.namestore import NAMESTORE
-from eppfee_client.extensions.pricing.catalog import choose_dialect, is_pricing
-from eppfee_client.extensions.pricing.dialect import Dialect
 from eppfee_client.extensions.rgp import RGP
 from eppfee_client.extensions.secdns import SECDNS
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.pool.settings import Settings
+from eppfee_client.pricing.dialects.catalog import choose_dialect, is_pricing
+from eppfee_client.pricing.dialects.dialect import Dialect
 from eppfee_client.protocol.command import Context
 from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.protocol.login import Login

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import anyio
 
 from eppfee_client.extensions.namestore import NAMESTORE, with_namestore
-from eppfee_client.extensions.refusals import command_error
 from eppfee_client.models.errors import EppError
 from eppfee_client.pool.negotiation import Services
 from eppfee_client.pool.quota import Quota
@@ -18,6 +17,7 @@ from eppfee_client.protocol.command import Command, new_client_trid
 from eppfee_client.protocol.greeting import HELLO, Greeting
 from eppfee_client.protocol.login import Logout
 from eppfee_client.protocol.response import Response
+from eppfee_client.replies.refusals import command_error
 from eppfee_client.transport.base import Deferred, NotSent, ReplyLost
 
 Data = TypeVar("Data")

@@ -6,9 +6,9 @@ import re
 import ssl
 from dataclasses import dataclass, field
 
-from eppfee_client.extensions.pricing.catalog import DIALECTS
 from eppfee_client.models.amounts import to_currency
 from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.pricing.dialects.catalog import DIALECTS
 from eppfee_client.protocol.command import assign
 from eppfee_client.protocol.writing import check_choice, check_each, check_token
 from eppfee_client.transport.endpoint import Endpoint

@@ -13,16 +13,16 @@ from typing import Any
 
 import anyio
 
-from eppfee_client.extensions.pricing.folding import parse_folded
-from eppfee_client.extensions.replies import INTERPRETER
 from eppfee_client.models.display import printable
 from eppfee_client.models.errors import EppError, ProtocolError, SessionLimit, TransportError
 from eppfee_client.pool.stats import Counters
+from eppfee_client.pricing.folding import parse_folded
 from eppfee_client.protocol.command import Command, is_our_client_trid
 from eppfee_client.protocol.domain.check import BatchCheck
 from eppfee_client.protocol.greeting import Greeting, is_greeting, read_greeting
 from eppfee_client.protocol.masking import masked_text
 from eppfee_client.protocol.response import Response, parse_frame
+from eppfee_client.replies.parsing import INTERPRETER
 from eppfee_client.transport.base import (
     ConnectionCut,
     Deferred,

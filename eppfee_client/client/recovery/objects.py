@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from eppfee_client.client.recovery.evidence import Applied, Evidence, Sighting, Verdict
-from eppfee_client.extensions.pricing.agreement import Acknowledgement
 from eppfee_client.extensions.secdns import SecDns, SecDnsUpdate
 from eppfee_client.models.errors import ProtocolError
+from eppfee_client.pricing.agreement import Acknowledgement
 from eppfee_client.protocol.command import Command
 from eppfee_client.protocol.contact import Contact, ContactUpdate
 from eppfee_client.protocol.domain.base import NameServer, contact_pairs

@@ -5,9 +5,9 @@ from typing import Any
 
 from lxml import etree
 
-from eppfee_client.extensions.pricing.catalog import pricing_elements
-from eppfee_client.extensions.pricing.dialect import Dialect, Terms
 from eppfee_client.models.errors import ProtocolError
+from eppfee_client.pricing.dialects.catalog import pricing_elements
+from eppfee_client.pricing.dialects.dialect import Dialect, Terms
 from eppfee_client.protocol.reading import Element, name_key, token
 from eppfee_client.protocol.response import Folded, Response
 from eppfee_client.protocol.writing import DOMAIN

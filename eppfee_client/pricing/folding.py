@@ -8,8 +8,8 @@ sees the frame. lxml still parses everything that is distinct, and any doubt par
 import re
 from functools import lru_cache
 
-from eppfee_client.extensions.pricing.catalog import is_pricing
 from eppfee_client.models.errors import ProtocolError
+from eppfee_client.pricing.dialects.catalog import is_pricing
 from eppfee_client.protocol.reading import Element, split_tag
 from eppfee_client.protocol.response import Folded, parse_frame
 

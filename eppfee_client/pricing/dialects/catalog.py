@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 
-from eppfee_client.extensions.pricing.charge import ChargeDialect
-from eppfee_client.extensions.pricing.dialect import Dialect
-from eppfee_client.extensions.pricing.fee import FeeDialect
-from eppfee_client.extensions.pricing.premium_domain import PremiumDomainDialect
-from eppfee_client.extensions.pricing.price import PriceDialect
-from eppfee_client.extensions.pricing.versions import FEE_VERSIONS, PRICE_VERSIONS
 from eppfee_client.models.errors import PricingUnsupported
+from eppfee_client.pricing.dialects.charge import ChargeDialect
+from eppfee_client.pricing.dialects.dialect import Dialect
+from eppfee_client.pricing.dialects.fee import FeeDialect
+from eppfee_client.pricing.dialects.premium_domain import PremiumDomainDialect
+from eppfee_client.pricing.dialects.price import PriceDialect
+from eppfee_client.pricing.dialects.versions import FEE_VERSIONS, PRICE_VERSIONS
 from eppfee_client.protocol.reading import Element, split_tag
 
 DIALECTS: dict[str, Dialect] = {

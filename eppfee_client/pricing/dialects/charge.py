@@ -4,14 +4,17 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from eppfee_client.extensions.pricing.agreement import (
+from eppfee_client.models.amounts import format_amount
+from eppfee_client.models.errors import PricingUnsupported, ProtocolError
+from eppfee_client.models.money import Category, Credit, Fee, Price
+from eppfee_client.pricing.agreement import (
     Acknowledgement,
     carrier,
     check_fee,
     net_amount,
     require_within,
 )
-from eppfee_client.extensions.pricing.dialect import (
+from eppfee_client.pricing.dialects.dialect import (
     Bill,
     Dialect,
     Terms,
@@ -19,11 +22,8 @@ from eppfee_client.extensions.pricing.dialect import (
     read_amount,
     read_fee_amount,
 )
-from eppfee_client.extensions.pricing.question import Ask, Question
-from eppfee_client.extensions.pricing.versions import version_for
-from eppfee_client.models.amounts import format_amount
-from eppfee_client.models.errors import PricingUnsupported, ProtocolError
-from eppfee_client.models.money import Category, Credit, Fee, Price
+from eppfee_client.pricing.dialects.versions import version_for
+from eppfee_client.pricing.question import Ask, Question
 from eppfee_client.protocol.command import Change, Context, Extension
 from eppfee_client.protocol.reading import Element, child, children, collapse, token
 from eppfee_client.protocol.response import Response

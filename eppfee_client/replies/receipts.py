@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from eppfee_client.extensions.pricing.catalog import pricing_elements
-from eppfee_client.extensions.pricing.dialect import Bill
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.models.receipts import Receipt
+from eppfee_client.pricing.dialects.catalog import pricing_elements
+from eppfee_client.pricing.dialects.dialect import Bill
 from eppfee_client.protocol.command import Change
 from eppfee_client.protocol.domain.transfer import read_transfer
 from eppfee_client.protocol.reading import name_key, split_tag, timestamp, token

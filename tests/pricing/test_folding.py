@@ -7,8 +7,8 @@ import pytest
 from lxml import etree
 
 from eppfee_client import DomainCheck, FeeCheck, ProtocolError, Response, parse_response
-from eppfee_client.extensions.pricing.folding import parse_folded
-from eppfee_client.extensions.replies import INTERPRETER
+from eppfee_client.pricing.folding import parse_folded
+from eppfee_client.replies.parsing import INTERPRETER
 from tests.fuzz import mutate_bytes, mutate_tree
 from tests.shared import shared, shared_files
 from tests.support import FEE, availability, connect, names, reply

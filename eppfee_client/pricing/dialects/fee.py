@@ -9,19 +9,19 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from eppfee_client.extensions.pricing.dialect import (
+from eppfee_client.models.errors import ProtocolError
+from eppfee_client.models.money import Credit, Fee, Price
+from eppfee_client.models.period import Period
+from eppfee_client.pricing.dialects.dialect import (
     Bill,
     Dialect,
     Terms,
     read_amount,
     read_fee_amount,
 )
-from eppfee_client.extensions.pricing.fee_builders import FeeAck, FeeCheck
-from eppfee_client.extensions.pricing.question import Question
-from eppfee_client.extensions.pricing.versions import FEE_VERSIONS
-from eppfee_client.models.errors import ProtocolError
-from eppfee_client.models.money import Credit, Fee, Price
-from eppfee_client.models.period import Period
+from eppfee_client.pricing.dialects.fee_builders import FeeAck, FeeCheck
+from eppfee_client.pricing.dialects.versions import FEE_VERSIONS
+from eppfee_client.pricing.question import Question
 from eppfee_client.protocol.command import Context, Extension
 from eppfee_client.protocol.reading import Element, child, collapse, flag, read_period, token
 from eppfee_client.protocol.response import Response

@@ -4,9 +4,6 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from eppfee_client.extensions.pricing.dialect import Dialect, Terms
-from eppfee_client.extensions.pricing.entries import read_entries
-from eppfee_client.extensions.pricing.question import Ask, Question
 from eppfee_client.models.money import Price, money_text
 from eppfee_client.models.period import ONE_YEAR
 from eppfee_client.models.quotes import (
@@ -16,6 +13,9 @@ from eppfee_client.models.quotes import (
     premium_from_class,
     same_quote_for,
 )
+from eppfee_client.pricing.dialects.dialect import Dialect, Terms
+from eppfee_client.pricing.entries import read_entries
+from eppfee_client.pricing.question import Ask, Question
 from eppfee_client.protocol.command import Extension
 from eppfee_client.protocol.domain.check import BatchCheck, read_availability
 from eppfee_client.protocol.response import Response

@@ -5,11 +5,10 @@ from functools import partial
 from typing import Any
 
 from eppfee_client.extensions.balance import read_balance
-from eppfee_client.extensions.pricing.quoting import read_quotes
-from eppfee_client.extensions.receipts import read_receipt
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.models.quotes import Quotes
 from eppfee_client.models.receipts import Balance, Receipt
+from eppfee_client.pricing.quoting import read_quotes
 from eppfee_client.protocol.command import Command
 from eppfee_client.protocol.contact import read_contact
 from eppfee_client.protocol.domain.info import read_domain
@@ -20,6 +19,7 @@ from eppfee_client.protocol.poll import read_message
 from eppfee_client.protocol.reading import as_bytes, split_tag
 from eppfee_client.protocol.response import Response, parse_frame
 from eppfee_client.protocol.writing import CONTACT, DOMAIN, EPP, HOST, serialize
+from eppfee_client.replies.receipts import read_receipt
 
 _READERS: dict[tuple[str, str], Callable[[Response[Any]], object]] = {
     (DOMAIN.uri, "infData"): read_domain,

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from eppfee_client.extensions.pricing.agreement import net_amount, require_within
-from eppfee_client.extensions.pricing.dialect import Dialect, Terms, one_year_only, read_fee_amount
-from eppfee_client.extensions.pricing.question import Ask, Question
 from eppfee_client.models.money import Fee, Price
+from eppfee_client.pricing.agreement import net_amount, require_within
+from eppfee_client.pricing.dialects.dialect import Dialect, Terms, one_year_only, read_fee_amount
+from eppfee_client.pricing.question import Ask, Question
 from eppfee_client.protocol.command import Command, Context, Extension
 from eppfee_client.protocol.reading import Element, child, collapse, flag
 from eppfee_client.protocol.writing import Namespace

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from eppfee_client.extensions.pricing.question import Ask, Question
 from eppfee_client.models.amounts import parse_amount
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.models.money import Credit, Fee, Price
 from eppfee_client.models.period import Period
+from eppfee_client.pricing.question import Ask, Question
 from eppfee_client.protocol.command import Extension
 from eppfee_client.protocol.reading import Element, split_tag
 from eppfee_client.protocol.response import Response

@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from enum import Enum, auto
 from typing import Any
 
-from eppfee_client.extensions.pricing.agreement import Acknowledgement
-from eppfee_client.extensions.pricing.catalog import is_pricing
 from eppfee_client.models.errors import (
     AuthenticationError,
     BillingFailure,
@@ -18,6 +16,8 @@ from eppfee_client.models.errors import (
     ObjectNotFound,
     SessionLimit,
 )
+from eppfee_client.pricing.agreement import Acknowledgement
+from eppfee_client.pricing.dialects.catalog import is_pricing
 from eppfee_client.protocol.command import Change, Command, Context
 from eppfee_client.protocol.reading import split_tag
 from eppfee_client.protocol.response import Response

@@ -1,0 +1,1 @@
+"""One file for each family of pricing extensions, and one row for each version."""
