@@ -1,9 +1,9 @@
 """An asynchronous EPP client that knows what a domain name costs at any registry."""
 
 from eppfee_client._version import __version__
-from eppfee_client.client.blocking import BlockingClient
+from eppfee_client.changes.billing_hook import BillingEvent
+from eppfee_client.client.blocking.client import BlockingClient
 from eppfee_client.client.client import Client
-from eppfee_client.client.ledger import BillingEvent
 from eppfee_client.client.registries import Registries
 from eppfee_client.extensions.allocation_token import AllocationToken
 from eppfee_client.extensions.launch import (

@@ -9,15 +9,15 @@ from typing import Annotated
 import anyio
 import typer
 
+from eppfee_client.checks.progress import progress_bar
+from eppfee_client.checks.router import CheckCalls
+from eppfee_client.checks.sharing import SharedChecks
+from eppfee_client.checks.stream import QuoteStream
 from eppfee_client.cli.connection import RegistryOptions, with_registry
 from eppfee_client.cli.name_source import NameSource, SeenNames
 from eppfee_client.cli.results import Results, RunOptions, open_results
 from eppfee_client.cli.rows import Format
-from eppfee_client.client.checks import CheckCalls
 from eppfee_client.client.client import Client
-from eppfee_client.client.progress import progress_bar
-from eppfee_client.client.sharing import SharedChecks
-from eppfee_client.client.stream import QuoteStream
 from eppfee_client.lists import Lists, UnavailableList, read_unavailable_list
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.names import normalize_suffix

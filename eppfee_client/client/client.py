@@ -6,17 +6,17 @@ from contextlib import AsyncExitStack
 from types import TracebackType
 from typing import Any, Self
 
+from eppfee_client.changes.billing_hook import BillingHook
+from eppfee_client.changes.registry_changes import Changer
+from eppfee_client.checks.batch_size import STEPS
+from eppfee_client.checks.registry_checks import Checker
+from eppfee_client.checks.router import CheckCalls
+from eppfee_client.checks.sharing import SharedChecks
+from eppfee_client.checks.task_groups import background
 from eppfee_client.client.account_calls import AccountCalls
-from eppfee_client.client.batch_size import STEPS
-from eppfee_client.client.changer import Changer
-from eppfee_client.client.checker import Checker
-from eppfee_client.client.checks import CheckCalls
 from eppfee_client.client.domain_calls import DomainCalls
-from eppfee_client.client.ledger import BillingHook
 from eppfee_client.client.object_calls import ObjectCalls
 from eppfee_client.client.profiles import load_profile
-from eppfee_client.client.sharing import SharedChecks
-from eppfee_client.client.tasks import background
 from eppfee_client.lists import Lists, PremiumList, UnavailableList
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.pool.facts import RegistryFacts

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import TypeVar
 
-from eppfee_client.client.changer import Changer
-from eppfee_client.client.delivery import deliver
-from eppfee_client.client.sharing import SharedChecks
+from eppfee_client.changes.delivery import deliver
+from eppfee_client.changes.registry_changes import Changer
+from eppfee_client.checks.sharing import SharedChecks
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.session import Session

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 from datetime import date
 
+from eppfee_client.changes.delivery import deliver
+from eppfee_client.changes.payment import Payment
 from eppfee_client.client.core import ClientCore
-from eppfee_client.client.delivery import deliver
-from eppfee_client.client.payment import Payment
 from eppfee_client.client.recovery.evidence import Sighting
-from eppfee_client.client.recovery.witness import look_ups_for
+from eppfee_client.client.recovery.look_ups import look_ups_for
 from eppfee_client.extensions.rgp import DomainRestore, RestoreReport
 from eppfee_client.models.amounts import Amount
 from eppfee_client.models.errors import InvalidArgument

@@ -8,11 +8,11 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import anyio
 
-from eppfee_client.client.checks import CheckCalls
+from eppfee_client.checks.router import CheckCalls
+from eppfee_client.checks.sharing import SharedChecks
+from eppfee_client.checks.task_groups import gather
 from eppfee_client.client.client import Client
 from eppfee_client.client.profiles import config_path, load_profiles
-from eppfee_client.client.sharing import SharedChecks
-from eppfee_client.client.tasks import gather
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.names import normalize_name, normalize_suffix, suffix_of
 from eppfee_client.models.quotes import Quote

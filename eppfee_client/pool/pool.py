@@ -15,15 +15,15 @@ from eppfee_client.models.errors import (
     EppError,
     PoolTimeout,
 )
-from eppfee_client.pool.connector import Connector
 from eppfee_client.pool.facts import RegistryFacts
+from eppfee_client.pool.growth import CLAIM_INTERVAL, Opener
 from eppfee_client.pool.logouts import LoggedOut, LogoutDetector
 from eppfee_client.pool.negotiation import Services
-from eppfee_client.pool.opener import CLAIM_INTERVAL, Opener
 from eppfee_client.pool.quota import Quota
 from eppfee_client.pool.retry import Retry, RetryOption
-from eppfee_client.pool.roster import Grant, Roster, Waiter
 from eppfee_client.pool.session import Session
+from eppfee_client.pool.session_factory import Connector
+from eppfee_client.pool.session_queue import Grant, Roster, Waiter
 from eppfee_client.pool.settings import Settings
 from eppfee_client.pool.stats import Counters, Stats
 

@@ -10,9 +10,9 @@ import anyio
 
 from eppfee_client.extensions.namestore import NAMESTORE, with_namestore
 from eppfee_client.models.errors import EppError
+from eppfee_client.pool.connection import Reply, Wire
 from eppfee_client.pool.negotiation import Services
 from eppfee_client.pool.quota import Quota
-from eppfee_client.pool.wire import Reply, Wire
 from eppfee_client.protocol.command import Command, new_client_trid
 from eppfee_client.protocol.greeting import HELLO, Greeting
 from eppfee_client.protocol.login import Logout

@@ -7,8 +7,8 @@ from types import EllipsisType
 from typing import Literal, get_args
 
 from eppfee_client.models.errors import InvalidArgument
-from eppfee_client.testing.wire.replies import MESSAGES
-from eppfee_client.testing.wire.request import SESSION_VERBS, VERBS
+from eppfee_client.testing.epp_xml.replies import MESSAGES
+from eppfee_client.testing.epp_xml.request import SESSION_VERBS, VERBS
 
 Kind = Literal["cut", "stall", "error", "wrong_trid", "garbage", "forget_login", "http"]
 

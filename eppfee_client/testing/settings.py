@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.testing.epp_xml.namespaces import EXTENSIONS, OBJECTS, SERVICES
 from eppfee_client.testing.pricing import DIALECTS
 from eppfee_client.testing.tiers import Tier
-from eppfee_client.testing.wire.namespaces import EXTENSIONS, OBJECTS, SERVICES
 
 Prices = Mapping[str, Tier] | Callable[[str], Tier | None]
 

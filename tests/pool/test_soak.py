@@ -2,9 +2,9 @@
 
 import pytest
 
-from eppfee_client.client import delivery
-from eppfee_client.pool.roster import Roster
-from eppfee_client.pool.wire import Wire
+from eppfee_client.changes import delivery
+from eppfee_client.pool.connection import Wire
+from eppfee_client.pool.session_queue import Roster
 from tests.soak import Run
 
 

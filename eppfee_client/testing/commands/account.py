@@ -4,12 +4,12 @@ from decimal import Decimal
 
 from eppfee_client.testing.commands.billing import report
 from eppfee_client.testing.commands.call import Call
+from eppfee_client.testing.epp_xml import namespaces as ns
+from eppfee_client.testing.epp_xml.markup import leaf, root, tag
+from eppfee_client.testing.epp_xml.reading import namespace
+from eppfee_client.testing.epp_xml.replies import Refusal, Result
 from eppfee_client.testing.settings import Settings
 from eppfee_client.testing.state import Message, State
-from eppfee_client.testing.wire import namespaces as ns
-from eppfee_client.testing.wire.markup import leaf, root, tag
-from eppfee_client.testing.wire.reading import namespace
-from eppfee_client.testing.wire.replies import Refusal, Result
 
 _THRESHOLD = Decimal("100.00")
 

@@ -3,10 +3,10 @@
 from decimal import Decimal
 
 from eppfee_client.testing.commands.call import Call
+from eppfee_client.testing.epp_xml.replies import Refusal
 from eppfee_client.testing.pricing import DIALECTS
 from eppfee_client.testing.pricing.bills import Bill, in_currency, price, read_period
 from eppfee_client.testing.state import LedgerEntry
-from eppfee_client.testing.wire.replies import Refusal
 
 
 def agreed_bill(call: Call, command: str) -> Bill:

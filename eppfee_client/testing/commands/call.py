@@ -3,14 +3,14 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
+from eppfee_client.testing.epp_xml.reading import Element, namespace
+from eppfee_client.testing.epp_xml.replies import Refusal
+from eppfee_client.testing.epp_xml.request import Request
 from eppfee_client.testing.pricing.bills import Listing
 from eppfee_client.testing.pricing.dialect import Catalogue, Dialect
 from eppfee_client.testing.settings import LDH_NAME, Settings
 from eppfee_client.testing.state import Domain, State, now
 from eppfee_client.testing.traffic import Session, Traffic
-from eppfee_client.testing.wire.reading import Element, namespace
-from eppfee_client.testing.wire.replies import Refusal
-from eppfee_client.testing.wire.request import Request
 
 
 def listings(settings: Settings, state: State, names: Iterable[str]) -> dict[str, Listing]:

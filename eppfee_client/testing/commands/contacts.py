@@ -9,11 +9,11 @@ from eppfee_client.testing.commands.statuses import (
     updated_flags,
     write_statuses,
 )
+from eppfee_client.testing.epp_xml.markup import leaf, root, tag
+from eppfee_client.testing.epp_xml.namespaces import CONTACT
+from eppfee_client.testing.epp_xml.reading import Element, child, children, local_name, rewrite
+from eppfee_client.testing.epp_xml.replies import Refusal, Result
 from eppfee_client.testing.state import Contact, now
-from eppfee_client.testing.wire.markup import leaf, root, tag
-from eppfee_client.testing.wire.namespaces import CONTACT
-from eppfee_client.testing.wire.reading import Element, child, children, local_name, rewrite
-from eppfee_client.testing.wire.replies import Refusal, Result
 
 _FORMS = ("int", "loc")
 

@@ -13,9 +13,9 @@ from eppfee_client.testing.commands import (
     transfers,
 )
 from eppfee_client.testing.commands.call import Call
-from eppfee_client.testing.wire import namespaces as ns
-from eppfee_client.testing.wire.reading import namespace, text
-from eppfee_client.testing.wire.replies import Refusal, Result
+from eppfee_client.testing.epp_xml import namespaces as ns
+from eppfee_client.testing.epp_xml.reading import namespace, text
+from eppfee_client.testing.epp_xml.replies import Refusal, Result
 
 _log = logging.getLogger("eppfee_client.testing")
 

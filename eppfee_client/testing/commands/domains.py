@@ -7,11 +7,9 @@ from eppfee_client.testing.commands.billing import agreed_bill, charge, refund
 from eppfee_client.testing.commands.call import Call
 from eppfee_client.testing.commands.hosts import read_addresses, subordinate_hosts
 from eppfee_client.testing.commands.statuses import DOMAIN_FLAGS, require_allowed, updated_flags
-from eppfee_client.testing.pricing.bills import Bill
-from eppfee_client.testing.state import Domain, add_years, now
-from eppfee_client.testing.wire import namespaces as ns
-from eppfee_client.testing.wire.markup import leaf, root, tag
-from eppfee_client.testing.wire.reading import (
+from eppfee_client.testing.epp_xml import namespaces as ns
+from eppfee_client.testing.epp_xml.markup import leaf, root, tag
+from eppfee_client.testing.epp_xml.reading import (
     Element,
     auth_code,
     child,
@@ -21,7 +19,9 @@ from eppfee_client.testing.wire.reading import (
     text,
     texts,
 )
-from eppfee_client.testing.wire.replies import Refusal, Result
+from eppfee_client.testing.epp_xml.replies import Refusal, Result
+from eppfee_client.testing.pricing.bills import Bill
+from eppfee_client.testing.state import Domain, add_years, now
 
 
 def create(call: Call) -> Result:

@@ -10,12 +10,12 @@ from eppfee_client.testing.commands.statuses import (
     updated_flags,
     write_statuses,
 )
+from eppfee_client.testing.epp_xml.markup import leaf, root, tag
+from eppfee_client.testing.epp_xml.namespaces import HOST
+from eppfee_client.testing.epp_xml.reading import Element, child, children, content, text
+from eppfee_client.testing.epp_xml.replies import Refusal, Result
 from eppfee_client.testing.settings import LDH_NAME
 from eppfee_client.testing.state import Domain, Host, now
-from eppfee_client.testing.wire.markup import leaf, root, tag
-from eppfee_client.testing.wire.namespaces import HOST
-from eppfee_client.testing.wire.reading import Element, child, children, content, text
-from eppfee_client.testing.wire.replies import Refusal, Result
 
 
 def check(call: Call) -> Result:

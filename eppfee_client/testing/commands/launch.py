@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from eppfee_client.testing.commands.call import Call
+from eppfee_client.testing.epp_xml.markup import leaf, root, tag
+from eppfee_client.testing.epp_xml.namespaces import LAUNCH
+from eppfee_client.testing.epp_xml.reading import child, namespace, required, rewrite, text
+from eppfee_client.testing.epp_xml.replies import Refusal, Result
 from eppfee_client.testing.state import Domain
-from eppfee_client.testing.wire.markup import leaf, root, tag
-from eppfee_client.testing.wire.namespaces import LAUNCH
-from eppfee_client.testing.wire.reading import child, namespace, required, rewrite, text
-from eppfee_client.testing.wire.replies import Refusal, Result
 
 
 def claims_check(call: Call) -> Result | None:

@@ -1,13 +1,13 @@
 """The greeting, login and logout."""
 
 from eppfee_client.testing.commands.call import Call
+from eppfee_client.testing.epp_xml import namespaces as ns
+from eppfee_client.testing.epp_xml.markup import leaf, root, tag
+from eppfee_client.testing.epp_xml.reading import child, namespace, required, text, texts
+from eppfee_client.testing.epp_xml.replies import Refusal, Result, document
 from eppfee_client.testing.pricing import DIALECTS
 from eppfee_client.testing.settings import Settings
 from eppfee_client.testing.state import now
-from eppfee_client.testing.wire import namespaces as ns
-from eppfee_client.testing.wire.markup import leaf, root, tag
-from eppfee_client.testing.wire.reading import child, namespace, required, text, texts
-from eppfee_client.testing.wire.replies import Refusal, Result, document
 
 _POLICY = (
     "<dcp><access><all/></access><statement><purpose><admin/><prov/></purpose>"

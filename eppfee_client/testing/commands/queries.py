@@ -4,11 +4,11 @@ from eppfee_client.testing.commands import launch, secdns, tokens
 from eppfee_client.testing.commands.call import Call
 from eppfee_client.testing.commands.hosts import subordinate_hosts, write_address
 from eppfee_client.testing.commands.statuses import write_statuses
+from eppfee_client.testing.epp_xml import namespaces as ns
+from eppfee_client.testing.epp_xml.markup import leaf, root, tag
+from eppfee_client.testing.epp_xml.reading import auth_code
+from eppfee_client.testing.epp_xml.replies import Refusal, Result
 from eppfee_client.testing.state import Domain
-from eppfee_client.testing.wire import namespaces as ns
-from eppfee_client.testing.wire.markup import leaf, root, tag
-from eppfee_client.testing.wire.reading import auth_code
-from eppfee_client.testing.wire.replies import Refusal, Result
 
 
 def check(call: Call) -> Result:

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from eppfee_client.testing.epp_xml.markup import leaf, root
+from eppfee_client.testing.epp_xml.namespaces import SECDNS
+from eppfee_client.testing.epp_xml.reading import Element, child, children, rewrite, text
+from eppfee_client.testing.epp_xml.replies import Refusal
 from eppfee_client.testing.state import Domain
-from eppfee_client.testing.wire.markup import leaf, root
-from eppfee_client.testing.wire.namespaces import SECDNS
-from eppfee_client.testing.wire.reading import Element, child, children, rewrite, text
-from eppfee_client.testing.wire.replies import Refusal
 
 
 def _records(parent: Element | None) -> list[str]:

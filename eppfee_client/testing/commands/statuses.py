@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterable
 
-from eppfee_client.testing.wire.markup import tag
-from eppfee_client.testing.wire.reading import Element, child, children
-from eppfee_client.testing.wire.replies import Refusal
+from eppfee_client.testing.epp_xml.markup import tag
+from eppfee_client.testing.epp_xml.reading import Element, child, children
+from eppfee_client.testing.epp_xml.replies import Refusal
 
 HOST_FLAGS = frozenset({"clientDeleteProhibited", "clientUpdateProhibited"})
 CONTACT_FLAGS = HOST_FLAGS | {"clientTransferProhibited"}

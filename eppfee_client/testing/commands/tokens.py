@@ -1,11 +1,11 @@
 """Allocation tokens (RFC 8495)."""
 
 from eppfee_client.testing.commands.call import Call
+from eppfee_client.testing.epp_xml.markup import escape, root
+from eppfee_client.testing.epp_xml.namespaces import TOKEN
+from eppfee_client.testing.epp_xml.reading import content
+from eppfee_client.testing.epp_xml.replies import Refusal
 from eppfee_client.testing.state import Domain
-from eppfee_client.testing.wire.markup import escape, root
-from eppfee_client.testing.wire.namespaces import TOKEN
-from eppfee_client.testing.wire.reading import content
-from eppfee_client.testing.wire.replies import Refusal
 
 
 def fits(call: Call, name: str) -> bool:

@@ -7,12 +7,12 @@ from eppfee_client.testing.commands import tokens
 from eppfee_client.testing.commands.billing import agreed_bill, charge, refund, report
 from eppfee_client.testing.commands.call import Call
 from eppfee_client.testing.commands.statuses import require_allowed
+from eppfee_client.testing.epp_xml.markup import leaf, root
+from eppfee_client.testing.epp_xml.namespaces import DOMAIN
+from eppfee_client.testing.epp_xml.reading import auth_code
+from eppfee_client.testing.epp_xml.replies import Refusal, Result
 from eppfee_client.testing.pricing.bills import Bill
 from eppfee_client.testing.state import Domain, State, Transfer, add_years, now
-from eppfee_client.testing.wire.markup import leaf, root
-from eppfee_client.testing.wire.namespaces import DOMAIN
-from eppfee_client.testing.wire.reading import auth_code
-from eppfee_client.testing.wire.replies import Refusal, Result
 
 _ENDINGS = {
     "transfer-approve": "clientApproved",

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from eppfee_client.testing.commands.call import Call
 from eppfee_client.testing.commands.dispatch import execute
 from eppfee_client.testing.commands.login import greeting
+from eppfee_client.testing.epp_xml.replies import Result
+from eppfee_client.testing.epp_xml.request import Request
 from eppfee_client.testing.faults import Fault, FaultPlan
 from eppfee_client.testing.settings import Settings
 from eppfee_client.testing.state import State
 from eppfee_client.testing.traffic import RecordedCommand, Session, Traffic
-from eppfee_client.testing.wire.replies import Result
-from eppfee_client.testing.wire.request import Request
 
 
 @dataclass(slots=True, repr=False)

@@ -7,10 +7,10 @@ import ssl
 from asyncio import AbstractEventLoop
 from http.client import responses
 
+from eppfee_client.testing.epp_xml.request import Request, parse_request
 from eppfee_client.testing.net.backend import Backend, Exchange, Reply
 from eppfee_client.testing.net.connection import MAX_REQUEST, Connection
 from eppfee_client.testing.traffic import Session
-from eppfee_client.testing.wire.request import Request, parse_request
 
 PATH = "/epp"
 

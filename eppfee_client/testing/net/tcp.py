@@ -5,9 +5,9 @@ import ssl
 import time
 from asyncio import AbstractEventLoop
 
+from eppfee_client.testing.epp_xml.request import Request, parse_request
 from eppfee_client.testing.net.backend import Backend, Exchange, Reply
 from eppfee_client.testing.net.connection import MAX_REQUEST, Connection
-from eppfee_client.testing.wire.request import Request, parse_request
 
 
 class TcpConnection(Connection):

@@ -4,9 +4,9 @@ import re
 from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
+from eppfee_client.testing.epp_xml.reading import Element, child, content
+from eppfee_client.testing.epp_xml.replies import Refusal
 from eppfee_client.testing.tiers import Tier
-from eppfee_client.testing.wire.reading import Element, child, content
-from eppfee_client.testing.wire.replies import Refusal
 
 EARLY_ACCESS = "Early Access Period"
 PER_YEAR = ("create", "renew", "transfer")

@@ -4,6 +4,10 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
+from eppfee_client.testing.epp_xml.markup import leaf, root, tag
+from eppfee_client.testing.epp_xml.reading import child, children, text
+from eppfee_client.testing.epp_xml.replies import Refusal
+from eppfee_client.testing.epp_xml.request import Request
 from eppfee_client.testing.pricing.bills import (
     EARLY_ACCESS,
     Bill,
@@ -13,10 +17,6 @@ from eppfee_client.testing.pricing.bills import (
     require_equal,
 )
 from eppfee_client.testing.pricing.dialect import DATA_ELEMENTS, Catalogue, Dialect
-from eppfee_client.testing.wire.markup import leaf, root, tag
-from eppfee_client.testing.wire.reading import child, children, text
-from eppfee_client.testing.wire.replies import Refusal
-from eppfee_client.testing.wire.request import Request
 
 # The command and name attributes of each amount.
 _LABELS = {

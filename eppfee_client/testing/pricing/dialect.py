@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 
+from eppfee_client.testing.epp_xml.reading import Element, local_name, namespace
+from eppfee_client.testing.epp_xml.replies import Refusal
+from eppfee_client.testing.epp_xml.request import Request
 from eppfee_client.testing.pricing.bills import Bill, Listing, Period, price
-from eppfee_client.testing.wire.reading import Element, local_name, namespace
-from eppfee_client.testing.wire.replies import Refusal
-from eppfee_client.testing.wire.request import Request
 
 DATA_ELEMENTS = {
     "create": "creData",

@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+from eppfee_client.testing.epp_xml.markup import leaf, root
+from eppfee_client.testing.epp_xml.request import Request
 from eppfee_client.testing.pricing.bills import Bill, Line, in_currency
 from eppfee_client.testing.pricing.dialect import DATA_ELEMENTS, Catalogue, Dialect
 from eppfee_client.testing.pricing.fee_acks import verify_ack
@@ -12,8 +14,6 @@ from eppfee_client.testing.pricing.fee_quotes import (
     write_lines,
 )
 from eppfee_client.testing.pricing.fee_versions import Version
-from eppfee_client.testing.wire.markup import leaf, root
-from eppfee_client.testing.wire.request import Request
 
 
 class FeeDialect(Dialect):

@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 from decimal import Decimal
 
+from eppfee_client.testing.epp_xml.reading import Element, children, text
+from eppfee_client.testing.epp_xml.replies import Refusal
 from eppfee_client.testing.pricing.bills import EARLY_ACCESS, Bill, read_amount, require_equal
 from eppfee_client.testing.pricing.fee_quotes import billed_lines
 from eppfee_client.testing.pricing.fee_versions import Version
-from eppfee_client.testing.wire.reading import Element, children, text
-from eppfee_client.testing.wire.replies import Refusal
 
 _KINDS = ("create", "renew", "restore", "transfer", "update", EARLY_ACCESS, "Expiry Access Period")
 

@@ -4,6 +4,10 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
+from eppfee_client.testing.epp_xml.markup import leaf, root, tag
+from eppfee_client.testing.epp_xml.namespaces import DOMAIN
+from eppfee_client.testing.epp_xml.reading import Element, child, children, content, required, text
+from eppfee_client.testing.epp_xml.replies import Refusal
 from eppfee_client.testing.pricing.bills import (
     PER_YEAR,
     Bill,
@@ -15,10 +19,6 @@ from eppfee_client.testing.pricing.bills import (
 )
 from eppfee_client.testing.pricing.dialect import Catalogue
 from eppfee_client.testing.pricing.fee_versions import Shape, Version
-from eppfee_client.testing.wire.markup import leaf, root, tag
-from eppfee_client.testing.wire.namespaces import DOMAIN
-from eppfee_client.testing.wire.reading import Element, child, children, content, required, text
-from eppfee_client.testing.wire.replies import Refusal
 
 
 class _Question(NamedTuple):

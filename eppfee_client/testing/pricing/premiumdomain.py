@@ -1,10 +1,10 @@
 """Verisign's premium domain extension: a flag, and prices for available premium names only."""
 
+from eppfee_client.testing.epp_xml.markup import leaf, root, tag
+from eppfee_client.testing.epp_xml.reading import text
+from eppfee_client.testing.epp_xml.request import Request
 from eppfee_client.testing.pricing.bills import price
 from eppfee_client.testing.pricing.dialect import Catalogue, Dialect
-from eppfee_client.testing.wire.markup import leaf, root, tag
-from eppfee_client.testing.wire.reading import text
-from eppfee_client.testing.wire.request import Request
 
 
 class PremiumDomain(Dialect):

@@ -1,5 +1,9 @@
 """ARI's price extension: one amount per command, and no currency."""
 
+from eppfee_client.testing.epp_xml.markup import leaf, root, tag
+from eppfee_client.testing.epp_xml.reading import child
+from eppfee_client.testing.epp_xml.replies import Refusal
+from eppfee_client.testing.epp_xml.request import Request
 from eppfee_client.testing.pricing.bills import (
     Bill,
     Listing,
@@ -10,10 +14,6 @@ from eppfee_client.testing.pricing.bills import (
     require_equal,
 )
 from eppfee_client.testing.pricing.dialect import Catalogue, Dialect
-from eppfee_client.testing.wire.markup import leaf, root, tag
-from eppfee_client.testing.wire.reading import child
-from eppfee_client.testing.wire.replies import Refusal
-from eppfee_client.testing.wire.request import Request
 
 _FIRST_AMOUNTS = {"create": "price", "renew": "renewalPrice"}
 _LATER_AMOUNTS = {name: f"{name}Price" for name in ("create", "renew", "restore", "transfer")}

@@ -6,10 +6,10 @@ from time import monotonic
 import anyio
 
 from eppfee_client.models.errors import EppError, PoolTimeout, SessionLimit, TransportError
-from eppfee_client.pool.connector import Connector
 from eppfee_client.pool.quota import Quota
-from eppfee_client.pool.roster import Roster
 from eppfee_client.pool.session import Session
+from eppfee_client.pool.session_factory import Connector
+from eppfee_client.pool.session_queue import Roster
 from eppfee_client.pool.stats import Counters
 
 log = logging.getLogger("eppfee_client.pool")

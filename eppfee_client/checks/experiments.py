@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from eppfee_client.client.controls import Controls, made_up_name
-from eppfee_client.client.sender import CheckFailed, CheckSender
+from eppfee_client.checks.control_names import Controls, made_up_name
+from eppfee_client.checks.sender import CheckFailed, CheckSender
 from eppfee_client.models.errors import CommandError, EppError, ProtocolError, with_advice
 from eppfee_client.models.names import suffix_of
 from eppfee_client.pool.retry import Attempts, is_passing

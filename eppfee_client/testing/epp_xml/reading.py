@@ -4,8 +4,8 @@ from typing import TypeAlias
 
 from lxml import etree
 
-from eppfee_client.testing.wire.markup import escape, tag
-from eppfee_client.testing.wire.replies import Refusal
+from eppfee_client.testing.epp_xml.markup import escape, tag
+from eppfee_client.testing.epp_xml.replies import Refusal
 
 Element: TypeAlias = etree._Element
 

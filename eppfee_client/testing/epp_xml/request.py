@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from lxml import etree
 
-from eppfee_client.testing.wire import namespaces as ns
-from eppfee_client.testing.wire.reading import Element, child, local_name, namespace, text, texts
-from eppfee_client.testing.wire.replies import Refusal
+from eppfee_client.testing.epp_xml import namespaces as ns
+from eppfee_client.testing.epp_xml.reading import Element, child, local_name, namespace, text, texts
+from eppfee_client.testing.epp_xml.replies import Refusal
 
 SESSION_VERBS = frozenset({"greeting", "hello", "login", "logout"})
 _ACTIONS = ("check", "info", "create", "update", "delete")

@@ -9,12 +9,12 @@ from contextlib import (
 )
 from functools import partial
 
-from eppfee_client.client.batch import chunks
-from eppfee_client.client.checker import Checker
-from eppfee_client.client.progress import optional_progress_bar
-from eppfee_client.client.sharing import SharedChecks
-from eppfee_client.client.stream import Names, QuoteStream, invalid_quote
-from eppfee_client.client.tasks import background, gather
+from eppfee_client.checks.batch import chunks
+from eppfee_client.checks.progress import optional_progress_bar
+from eppfee_client.checks.registry_checks import Checker
+from eppfee_client.checks.sharing import SharedChecks
+from eppfee_client.checks.stream import Names, QuoteStream, invalid_quote
+from eppfee_client.checks.task_groups import background, gather
 from eppfee_client.models.errors import EppError, InvalidArgument, InvalidName
 from eppfee_client.models.names import normalize_name, suffix_of
 from eppfee_client.models.period import PeriodLike

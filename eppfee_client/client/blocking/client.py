@@ -15,12 +15,12 @@ from contextlib import contextmanager
 from functools import partial, wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
-from eppfee_client.client.bridge import StreamBridge
+from eppfee_client.checks.progress import optional_progress_bar
+from eppfee_client.checks.stream import QuoteStream
+from eppfee_client.client.blocking.loop_thread import Portal
+from eppfee_client.client.blocking.stream_feeder import StreamBridge
 from eppfee_client.client.client import Client
-from eppfee_client.client.portal import Portal
 from eppfee_client.client.profiles import load_profile
-from eppfee_client.client.progress import optional_progress_bar
-from eppfee_client.client.stream import QuoteStream
 from eppfee_client.models.errors import ClientClosed
 from eppfee_client.models.period import PeriodLike
 from eppfee_client.models.quotes import Quote

@@ -9,7 +9,7 @@ from typing import Self
 import anyio
 from anyio.abc import TaskGroup
 
-from eppfee_client.client.checker import Checker
+from eppfee_client.checks.registry_checks import Checker
 from eppfee_client.models.errors import (
     AuthenticationError,
     ClientClosed,

@@ -5,10 +5,10 @@ import logging
 from collections.abc import Callable, Sequence
 from time import monotonic
 
-from eppfee_client.client.batch import Batch, Outcomes, chunks
-from eppfee_client.client.batch_size import BatchSize
-from eppfee_client.client.controls import Controls
-from eppfee_client.client.sender import CheckSender
+from eppfee_client.checks.batch import Batch, Outcomes, chunks
+from eppfee_client.checks.batch_size import BatchSize
+from eppfee_client.checks.control_names import Controls
+from eppfee_client.checks.sender import CheckSender
 from eppfee_client.lists import Lists
 from eppfee_client.models.errors import ClientClosed, EppError, TransportError
 from eppfee_client.models.quotes import Quote

@@ -8,8 +8,8 @@ from typing import Self
 
 import anyio
 
-from eppfee_client.client.portal import Portal
-from eppfee_client.client.stream import QuoteStream, is_blank_line
+from eppfee_client.checks.stream import QuoteStream, is_blank_line
+from eppfee_client.client.blocking.loop_thread import Portal
 from eppfee_client.models.quotes import Quote
 
 # A slow source is not read to the end of the window before anything is asked.

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import anyio
 
-from eppfee_client.client.batch import Outcomes
-from eppfee_client.client.checker import Checker
+from eppfee_client.checks.batch import Outcomes
+from eppfee_client.checks.registry_checks import Checker
 from eppfee_client.models.errors import EppError, PoolTimeout
 from eppfee_client.models.names import suffix_of
 from eppfee_client.pricing.question import Question

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-from eppfee_client.client.batch_size import BatchSize
-from eppfee_client.client.controls import Controls, made_up_name
-from eppfee_client.client.experiments import Experiments, may_pass, seems_about_names
-from eppfee_client.client.sender import CheckSender
+from eppfee_client.checks.batch_size import BatchSize
+from eppfee_client.checks.control_names import Controls, made_up_name
+from eppfee_client.checks.experiments import Experiments, may_pass, seems_about_names
+from eppfee_client.checks.sender import CheckSender
 from eppfee_client.models.errors import EppError
 from eppfee_client.models.names import suffix_of
 from eppfee_client.models.quotes import Quote

@@ -5,7 +5,7 @@ import logging
 from decimal import Decimal
 from typing import TypeVar
 
-from eppfee_client.client.sharing import SharedChecks
+from eppfee_client.checks.sharing import SharedChecks
 from eppfee_client.extensions.allocation_token import AllocationToken
 from eppfee_client.extensions.launch import LaunchCreate
 from eppfee_client.extensions.namestore import Namestore

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from eppfee_client.testing.wire.markup import leaf, tag
-from eppfee_client.testing.wire.namespaces import EPP
+from eppfee_client.testing.epp_xml.markup import leaf, tag
+from eppfee_client.testing.epp_xml.namespaces import EPP
 
 MESSAGES = {
     1000: "Command completed successfully",

@@ -23,6 +23,7 @@ from eppfee_client.models.errors import (
     SessionLimit,
     with_advice,
 )
+from eppfee_client.pool.connection import Wire
 from eppfee_client.pool.facts import RegistryFacts
 from eppfee_client.pool.negotiation import Services, negotiate
 from eppfee_client.pool.quota import Quota
@@ -30,7 +31,6 @@ from eppfee_client.pool.service_search import ServiceSearch
 from eppfee_client.pool.session import Session
 from eppfee_client.pool.settings import Settings
 from eppfee_client.pool.stats import Counters
-from eppfee_client.pool.wire import Wire
 from eppfee_client.protocol.command import new_client_trid
 from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.protocol.response import Response

@@ -1,0 +1,1 @@
+"""One change, billed once: payment, delivery, recovery and the billing hook."""

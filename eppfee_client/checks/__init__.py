@@ -1,0 +1,1 @@
+"""Many names in few commands: sharing, streaming, batch size, and why a batch failed."""
