@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import anyio
 
 from eppfee_client.changes.billing_hook import Entry
+from eppfee_client.changes.recovery.evidence import Applied, Evidence, Sighting, Verdict
+from eppfee_client.changes.recovery.look_ups import judge, witness_of
 from eppfee_client.changes.registry_changes import Changer
-from eppfee_client.client.recovery.evidence import Applied, Evidence, Sighting, Verdict
-from eppfee_client.client.recovery.look_ups import judge, witness_of
 from eppfee_client.models.errors import (
     CommandError,
     EppError,

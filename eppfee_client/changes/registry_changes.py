@@ -9,8 +9,8 @@ from weakref import WeakValueDictionary
 import anyio
 
 from eppfee_client.changes.billing_hook import BillingHook
-from eppfee_client.client.recovery.evidence import Sighting
-from eppfee_client.client.recovery.look_ups import look_ups_for
+from eppfee_client.changes.recovery.evidence import Sighting
+from eppfee_client.changes.recovery.look_ups import look_ups_for
 from eppfee_client.models.errors import (
     CommandError,
 )

@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 from eppfee_client._version import __version__
-from eppfee_client.cli import lists
 from eppfee_client.cli.account import balance, hello
-from eppfee_client.cli.check import check
-from eppfee_client.cli.decode import decode
+from eppfee_client.cli.check.command import check
+from eppfee_client.cli.decode.command import decode
+from eppfee_client.cli.lists import commands as lists
 from eppfee_client.cli.sandbox import sandbox
 
 # Typer's own tracebacks show local variables, and so would show a password.

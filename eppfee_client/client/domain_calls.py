@@ -5,9 +5,9 @@ from datetime import date
 
 from eppfee_client.changes.delivery import deliver
 from eppfee_client.changes.payment import Payment
+from eppfee_client.changes.recovery.evidence import Sighting
+from eppfee_client.changes.recovery.look_ups import look_ups_for
 from eppfee_client.client.core import ClientCore
-from eppfee_client.client.recovery.evidence import Sighting
-from eppfee_client.client.recovery.look_ups import look_ups_for
 from eppfee_client.extensions.rgp import DomainRestore, RestoreReport
 from eppfee_client.models.amounts import Amount
 from eppfee_client.models.errors import InvalidArgument

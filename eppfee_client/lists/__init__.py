@@ -1,18 +1,18 @@
 """Premium price lists, lists of unavailable names, and files of names to look up."""
 
 from eppfee_client.lists.compare import Change, Difference, audit, diff
-from eppfee_client.lists.names import expand_names, read_names
-from eppfee_client.lists.offline import Lists
-from eppfee_client.lists.premium import read_premium_list
-from eppfee_client.lists.unavailable import read_unavailable_list
-from eppfee_client.lists.validation import (
+from eppfee_client.lists.formats.names import expand_names, read_names
+from eppfee_client.lists.formats.premium import read_premium_list
+from eppfee_client.lists.formats.unavailable import read_unavailable_list
+from eppfee_client.lists.formats.validation import (
     Fault,
     InvalidList,
     validate_premium_list,
     validate_unavailable_list,
 )
-from eppfee_client.lists.values import PremiumEntry, PremiumList, Status, UnavailableList
-from eppfee_client.lists.writers import write_premium_list, write_unavailable_list
+from eppfee_client.lists.formats.writers import write_premium_list, write_unavailable_list
+from eppfee_client.lists.name_lists import PremiumEntry, PremiumList, Status, UnavailableList
+from eppfee_client.lists.quoting import Lists
 
 __all__ = [
     "Change",

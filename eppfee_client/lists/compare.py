@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal, TypeVar
 
-from eppfee_client.lists.headings import COMMANDS
-from eppfee_client.lists.offline import fee_for
-from eppfee_client.lists.values import NameList, PremiumEntry, PremiumList, Status
+from eppfee_client.lists.cells.headings import COMMANDS
+from eppfee_client.lists.name_lists import NameList, PremiumEntry, PremiumList, Status
+from eppfee_client.lists.quoting import fee_for
 from eppfee_client.models.amounts import format_amount
 from eppfee_client.models.display import printable
 from eppfee_client.models.errors import InvalidArgument

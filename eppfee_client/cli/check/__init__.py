@@ -1,0 +1,1 @@
+"""`eppfee check`, with its input and its output."""

@@ -1,0 +1,1 @@
+"""`eppfee decode`, with its input."""

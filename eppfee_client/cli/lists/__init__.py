@@ -1,0 +1,1 @@
+"""`eppfee list`."""

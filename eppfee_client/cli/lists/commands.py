@@ -1,0 +1,307 @@
+"""`eppfee list`: validate, show, diff, convert and audit."""
+
+import os
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import anyio
+import typer
+
+from eppfee_client import lists
+from eppfee_client.cli.connection import RegistryOptions, with_registry
+from eppfee_client.cli.lists.histogram import count_tiers, print_histogram
+from eppfee_client.cli.lists.mending import conforming
+from eppfee_client.lists import PremiumList, UnavailableList
+from eppfee_client.lists.cells.headings import COMMANDS
+from eppfee_client.lists.files.options import Options, SourceOptions
+from eppfee_client.lists.formats.detection import kind_of
+from eppfee_client.models.display import printable
+from eppfee_client.models.errors import InvalidArgument
+
+app = typer.Typer(
+    help="Work with premium price lists and lists of unavailable names.", no_args_is_help=True
+)
+
+
+class Kind(StrEnum):
+    """The two kinds of list."""
+
+    PREMIUM = "premium"
+    UNAVAILABLE = "unavailable"
+
+
+class Compression(StrEnum):
+    """The archives that a premium list may come in."""
+
+    GZ = "gz"
+    BZ2 = "bz2"
+    ZIP = "zip"
+
+
+def _option(help: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(
+        *names, help=help, metavar=metavar, show_default=False, rich_help_panel="Reading"
+    )
+
+
+File = Annotated[str, typer.Argument(help="A path or an https URL.", show_default=False)]
+KindOption = Annotated[Kind | None, _option("The kind of list, where the file does not show it.")]
+Tld = Annotated[str | None, _option("The TLD, where the file does not give it.")]
+Currency = Annotated[str | None, _option("The currency, where the file does not give it.")]
+Encoding = Annotated[str | None, _option("The file's encoding, such as cp1251.")]
+Mark = Annotated[str | None, _option("'.' or ',': settles what 1,250 means.", metavar="MARK")]
+Sheet = Annotated[str | None, _option("The sheet of a workbook.")]
+Columns = Annotated[
+    list[str] | None,
+    _option(
+        "A field's heading or number, such as create=Cost.", "--column", metavar="FIELD=COLUMN"
+    ),
+]
+
+
+@app.command()
+def validate(file: File, kind: KindOption = None) -> None:
+    """Hold a file to its specification and print every fault. Exit 1 if there are any.
+
+    Example: eppfee list validate example-USD-2026-01-31-1.CSV.gz
+    """
+    premium = (kind or kind_of(file, Options(**_access()))) == "premium"
+    check = lists.validate_premium_list if premium else lists.validate_unavailable_list
+    _report(check(file, **_access()), "fault")
+
+
+@app.command()
+def show(
+    file: File,
+    kind: KindOption = None,
+    tld: Tld = None,
+    currency: Currency = None,
+    encoding: Encoding = None,
+    decimal_mark: Mark = None,
+    sheet: Sheet = None,
+    columns: Columns = None,
+) -> None:
+    """Summarise a list, with a histogram of its tiers or statuses.
+
+    Example: eppfee list show premiums.xlsx --tld example --currency USD
+    """
+    found = _read(file, kind, tld, currency, encoding, decimal_mark, sheet, columns)
+    premium = isinstance(found, PremiumList)
+    facts = {
+        "kind": "premium prices" if premium else "unavailable names",
+        "names": f"{len(found):,}",
+        "TLD": found.tld or ("several" if found else "unknown"),
+        "currency": found.currency or ("unknown" if premium else None),
+        "date": found.date or "unknown",
+        "version": found.version,
+    }
+    for label, fact in facts.items():
+        if fact is not None:
+            _say(f"{label:<10}{fact}")
+    if isinstance(found, PremiumList):
+        print_histogram(("class", "create"), count_tiers(found))
+    else:
+        counts = Counter(found.values()).most_common()
+        print_histogram(("status",), [((status.value,), count) for status, count in counts])
+
+
+@app.command()
+def diff(
+    old: File,
+    new: File,
+    kind: KindOption = None,
+    tld: Tld = None,
+    currency: Currency = None,
+    encoding: Encoding = None,
+    decimal_mark: Mark = None,
+    sheet: Sheet = None,
+    columns: Columns = None,
+) -> None:
+    """Print what changed between two versions of a list. Exit 1 if anything did.
+
+    Example: eppfee list diff example-USD-2026-01-31-1.CSV example-USD-2026-02-28-1.CSV
+    """
+    versions: list[Any] = [
+        _read(file, kind, tld, currency, encoding, decimal_mark, sheet, columns)
+        for file in (old, new)
+    ]
+    _report(lists.diff(*versions), "change")
+
+
+@app.command()
+def convert(
+    file: File,
+    folder: Annotated[Path, typer.Option("--to", help="The folder to write into.")] = Path(),
+    date: Annotated[str | None, typer.Option(help="The list's date, as YYYY-MM-DD.")] = None,
+    version: Annotated[int | None, typer.Option(help="A premium list's version.")] = None,
+    fill: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FEE=AMOUNT", help="For missing fees: restore=40, renew=create."),
+    ] = None,
+    status: Annotated[
+        str | None, typer.Option(help="For statuses that the specification does not have.")
+    ] = None,
+    compress: Annotated[Compression | None, typer.Option(help="Pack a premium list.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+    kind: KindOption = None,
+    tld: Tld = None,
+    currency: Currency = None,
+    encoding: Encoding = None,
+    decimal_mark: Mark = None,
+    sheet: Sheet = None,
+    columns: Columns = None,
+) -> None:
+    """Write any readable list as a conforming file, and print its path.
+
+    Example: eppfee list convert premiums.xlsx --currency USD --date 2026-01-31 --to lists
+    """
+    found = _read(file, kind, tld, currency, encoding, decimal_mark, sheet, columns, date)
+    if found.date is None:
+        raise InvalidArgument("the file's name has no date: give the list's with --date")
+    if isinstance(found, PremiumList):
+        if found.currency is None:
+            raise InvalidArgument("the file names no currency: give it with --currency")
+        premiums, notes = conforming(found, _pairs(fill, "--fill"), version)
+        for note in notes:
+            _note(note)
+        packing: Any = compress and compress.value
+        path = lists.write_premium_list(premiums, folder, compress=packing, overwrite=overwrite)
+    elif compress or fill or version is not None:
+        raise InvalidArgument("--compress, --fill and --version are for premium lists")
+    else:
+        if status:
+            statuses = {name: old if old.standard else status for name, old in found.items()}
+            found = UnavailableList(statuses, tld=found.tld, date=found.created)
+        path = lists.write_unavailable_list(found, folder, overwrite=overwrite)
+    _say(str(path))
+
+
+@app.command()
+@with_registry
+def audit(
+    file: File,
+    commands: Annotated[
+        str | None, typer.Option(help="What to compare. By default, every fee on the list.")
+    ] = None,
+    tld: Tld = None,
+    currency: Currency = None,
+    encoding: Encoding = None,
+    decimal_mark: Mark = None,
+    sheet: Sheet = None,
+    columns: Columns = None,
+    *,
+    registry: RegistryOptions,
+) -> None:
+    """Compare a premium list with the registry's prices. Exit 1 if they differ.
+
+    Example: eppfee list audit example-USD-2026-01-31-1.CSV --profile example
+    """
+    premiums = _read(file, Kind.PREMIUM, tld, currency, encoding, decimal_mark, sheet, columns)
+    assert isinstance(premiums, PremiumList)
+    listed = [
+        command
+        for command in COMMANDS
+        if any(entry.fee(command) is not None for entry in premiums.values())
+    ]
+    asked = commands.lower().replace(",", " ").split() if commands else listed or ["create"]
+    if commands and (unlisted := [command for command in asked if command not in listed]):
+        raise InvalidArgument(f"the list has no {unlisted[0]} fees to compare")
+
+    async def compare() -> int:
+        count = 0
+        async with (
+            registry.open() as client,
+            client.check_stream(premiums, commands=asked, currency=premiums.currency) as stream,
+        ):
+            async for quote in stream:
+                count += _print_all(lists.audit(premiums, [quote]))
+        return count
+
+    _conclude(anyio.run(compare), "difference", f" in {len(premiums):,} names")
+
+
+def _access() -> SourceOptions:
+    """Return the settings for URLs. They come from the environment, to keep them out of `ps`."""
+    user, password = os.environ.get("EPPFEE_LIST_USERNAME"), os.environ.get("EPPFEE_LIST_PASSWORD")
+    return {
+        "auth": (user, password or "") if user else None,
+        "ca": os.environ.get("EPPFEE_LIST_CA") or None,
+        "cache": os.environ.get("EPPFEE_LIST_CACHE") or None,
+    }
+
+
+def _read(
+    file: str,
+    kind: Kind | None,
+    tld: str | None,
+    currency: str | None,
+    encoding: str | None,
+    decimal_mark: Any,
+    sheet: str | None,
+    columns: list[str] | None,
+    date: str | None = None,
+) -> PremiumList | UnavailableList:
+    options: SourceOptions = {**_access(), "encoding": encoding, "sheet": sheet}
+    places = {
+        field: int(column) if re.fullmatch("[0-9]{1,5}", column) else column
+        for field, column in _pairs(columns, "--column").items()
+    }
+    priced = currency or decimal_mark or not places.keys().isdisjoint(COMMANDS)
+    found: PremiumList | UnavailableList
+    if (kind or ("premium" if priced else kind_of(file, Options(**options)))) == "premium":
+        found = lists.read_premium_list(
+            file,
+            tld=tld,
+            currency=currency,
+            date=date,
+            decimal_mark=decimal_mark,
+            columns=places,
+            **options,
+        )
+    else:
+        found = lists.read_unavailable_list(file, tld=tld, date=date, columns=places, **options)
+    for note in found.notes:
+        _note(note)
+    return found
+
+
+def _pairs(texts: list[str] | None, option: str) -> dict[str, str]:
+    pairs = {}
+    for text in texts or ():
+        key, _, value = text.partition("=")
+        if not value:
+            raise InvalidArgument(f"{option} takes KEY=VALUE, not {text!r}")
+        pairs[key.strip().lower()] = value.strip()
+    return pairs
+
+
+def _report(findings: Iterable[object], noun: str) -> None:
+    _conclude(_print_all(findings), noun)
+
+
+def _print_all(findings: Iterable[object]) -> int:
+    count = 0
+    for finding in findings:
+        _say(str(finding))
+        count += 1
+    return count
+
+
+def _conclude(count: int, noun: str, scope: str = "") -> None:
+    sys.stdout.flush()
+    print(f"{f'{count:,}' if count else 'no'} {noun}{'s' * (count != 1)}{scope}", file=sys.stderr)
+    if count:
+        raise typer.Exit(1)
+
+
+def _say(text: str) -> None:
+    print(printable(text))
+
+
+def _note(text: str) -> None:
+    print(f"note: {printable(text)}", file=sys.stderr)

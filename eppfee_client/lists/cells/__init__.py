@@ -1,0 +1,1 @@
+"""Text to values: amounts, currencies, names, headings and layout."""

@@ -1,0 +1,127 @@
+"""Amounts as people write them: with signs, group marks and either decimal mark."""
+
+import re
+import unicodedata
+from decimal import ROUND_HALF_EVEN, Context, Decimal
+from functools import lru_cache
+from typing import Literal
+
+from eppfee_client.lists.cells.currencies import Currency, meanings
+from eppfee_client.lists.files.table import trim
+from eppfee_client.models.amounts import MAX_AMOUNT_DIGITS
+from eppfee_client.models.display import shorten
+from eppfee_client.models.errors import InvalidArgument, ListError
+
+DecimalMark = Literal[".", ","]
+
+_FLOAT = Context(prec=15, rounding=ROUND_HALF_EVEN, Emin=-999, Emax=999, traps=[])
+_NO_AMOUNT = {"", "-", "\u2013", "\u2014", "n/a", "na", "none", "null"}
+
+_shared_decimal = lru_cache(maxsize=4096)(Decimal)
+_is_plain = re.compile(r"[0-9]{1,30}\.[0-9]{2}").fullmatch
+_parts = re.compile(r"([^0-9.,]*?) ?([.,]?[0-9](?:[0-9.,' ]*[0-9])?) ?([^0-9]*)").fullmatch
+_is_negative = re.compile(r"[^0-9]*[-\u2212\u2013(][^0-9]*[0-9].*|.*[0-9]-").fullmatch
+_READINGS = {
+    mark: re.compile(
+        rf"([0-9]*|[1-9][0-9]{{0,2}}([{group}' ])(?:[0-9]{{3}}\2|(?<=,)[0-9]{{2}},)*[0-9]{{3}})"
+        rf"(?:[{mark}]([0-9]+))?"
+    ).fullmatch
+    for mark, group in (".,", ",.")
+}
+# Compatibility forms are mapped one by one: NFKC as a whole would read 10² as 102.
+_PLAIN_FORMS = {
+    code: unicodedata.normalize("NFKC", chr(code))
+    for code in (*range(0xFF01, 0xFF5F), 0xFFE1, 0xFFE5, 0xA0, 0x2009, 0x202F, 0x3000)
+} | {0x2019: "'"}
+
+
+class Number(str):
+    """A workbook's numeric cell. Its point is a decimal point, whatever text cells use."""
+
+    __slots__ = ()
+
+
+class Ambiguous(ListError):
+    """An amount has two readings, and the file has not yet shown which is meant."""
+
+
+def looks_like_amount(cell: str) -> bool:
+    """Say whether a cell is meant as an amount, though it may be a wrong one."""
+    cell = cell.translate(_PLAIN_FORMS)
+    if re.fullmatch(r"[+-]?(nan|inf(inity)?|[0-9.]+e[+-]?[0-9]+)", cell, re.IGNORECASE):
+        return True
+    match = _parts(cell) if len(cell) < 2 * MAX_AMOUNT_DIGITS else None
+    marks = [mark.strip("+-() ") for mark in match.group(1, 3)] if match else ["?"]
+    return all(meanings(mark) for mark in marks if mark)
+
+
+class AmountReader:
+    """Reads one file's amounts, and learns from them which decimal mark the file uses."""
+
+    def __init__(self, currency: Currency, decimal_mark: DecimalMark | None) -> None:
+        if decimal_mark not in (None, ".", ","):
+            raise InvalidArgument(f"invalid decimal mark {decimal_mark!r}: use '.' or ','")
+        self._currency = currency
+        self._allowed = decimal_mark or ".,"
+        self._marks: set[str] = set()
+        self._settled_by_marks: str | None = None
+
+    def read(self, cell: str) -> Decimal | None:
+        """Return a cell's amount, or None if it is empty."""
+        if type(cell) is str and _is_plain(cell) and "." in self._allowed:
+            if "." not in self._marks:
+                self._learn(".")
+            return _shared_decimal(cell)
+        text = trim(cell).translate(_PLAIN_FORMS)
+        if text.lower() in _NO_AMOUNT:
+            return None
+        if len(text) > MAX_AMOUNT_DIGITS:
+            raise ListError(f"{shorten(text)!r} is longer than an amount can be")
+        if _is_negative(text) and looks_like_amount(text):
+            raise ListError(f"a fee cannot be negative: {text!r}")
+        match = _parts(text)
+        marks = [mark.strip() for mark in match.group(1, 3) if mark] if match else []
+        if not match or not all(map(meanings, marks)):
+            raise ListError(f"{text!r} is not an amount")
+        for mark in marks:
+            self._currency.meet(mark, repr(text))
+        if isinstance(cell, Number):
+            return _with_cents(*match[2].partition(".")[::2])
+        return self._value(match[2], text)
+
+    def _value(self, digits: str, text: str) -> Decimal:
+        readings = {
+            mark: _with_cents(re.sub("[^0-9]", "", match[1]), match[3] or "")
+            for mark in self._allowed
+            if (match := _READINGS[mark](digits))
+        }
+        if not readings:
+            raise ListError(f"{text!r} is not an amount")
+        if len(readings) == 1:
+            self._learn(*readings)
+        elif readings["."] != readings[","]:
+            if len(self._marks) != 1:
+                low, high = sorted(readings.values())
+                raise Ambiguous(f"{text!r} can mean {low} or {high}: give the decimal mark")
+            self._settled_by_marks = text
+            return readings[next(iter(self._marks))]
+        return next(iter(readings.values()))
+
+    def _learn(self, mark: str) -> None:
+        self._marks.add(mark)
+        if self._settled_by_marks and len(self._marks) > 1:
+            raise ListError(
+                "the file has both decimal points and decimal commas, so "
+                f"{self._settled_by_marks!r} is ambiguous"
+            )
+
+
+def _with_cents(whole: str, fraction: str) -> Decimal:
+    """Return an amount with two decimals, as a clean file has it, or more if it needs them."""
+    amount = Decimal(f"{whole or 0}.{fraction.rstrip('0'):0<2}")
+    if len(fraction) > 7 and len(amount.as_tuple().digits) in (16, 17):
+        # A program that prints a binary float in full writes 99.99 as 99.98999999999999.
+        whole, _, fraction = format(_FLOAT.plus(amount), "f").partition(".")
+        if len(fraction.rstrip("0")) <= 2:
+            return _with_cents(whole, fraction.rstrip("0"))
+    return amount

@@ -1,0 +1,90 @@
+"""What the headings of columns mean."""
+
+import re
+from collections.abc import Sequence
+
+from eppfee_client.lists.cells.currencies import mark_in
+
+COMMANDS = ("create", "renew", "transfer", "restore")
+FEES = (*COMMANDS, "amount")
+
+# Where a file has several columns for one field, the heading that comes first here wins.
+_HEADINGS = {
+    "name": "fqdn, domain name, domain names, domain, domains, premium domain, premium name,"
+    " a label, ascii name, punycode, hostname, url, urls, website, domain label, sld, label,"
+    " labels, u label, idn, name, names, keyword, keywords",
+    "tld": "tld, suffix, zone, extension, top level domain",
+    "class": "class, fee class, price class, tier, price tier, pricing tier, premium tier,"
+    " tier name, category, price category, premium category, price band, band, level, description",
+    "currency": "currency, currency code, ccy",
+    "status": "status, domain status, state, availability, reservation type, reason",
+    "operation": "operation, command, action, fee type, price type, transaction type, type",
+    "period": "period, years, term",
+    "effective": "effective date, effective, effective from, valid from, start date",
+    "until": "valid until, valid to, effective until, effective to, end date",
+}
+_MEANINGS = {
+    heading.replace(" ", ""): (field, rank)
+    for field, headings in _HEADINGS.items()
+    for rank, heading in enumerate(headings.split(","))
+}
+_COMMAND_WORDS = {
+    **dict.fromkeys(("create", "creation", "reg", "register", "registration", "new"), "create"),
+    **dict.fromkeys(("renew", "renewal", "renewals", "ren"), "renew"),
+    **dict.fromkeys(("restore", "restoration", "res", "redemption", "rgp"), "restore"),
+    "transfer": "transfer",
+}
+_MONEY_WORDS = {"fee", "fees", "price", "prices", "cost", "amount"}
+_FILLER = re.compile(
+    r"\b((per |1 ?|one )?(year|yr)|1y|annual|yearly|premium|domain|wholesale|in)\b"
+)
+
+FIELDS = (*_HEADINGS, *FEES)
+
+
+def meaning(heading: str) -> tuple[str, int] | None:
+    """Return the field that a heading names, and its rank among that field's headings."""
+    if len(heading) > 80 or re.search(r"\w\.\w\w", heading):
+        return None
+    if known := _MEANINGS.get("".join(_words(heading))):
+        return known
+    mark = mark_in(heading)
+    words = _FILLER.sub("", " ".join(_words(heading.replace(mark, " ") if mark else heading)))
+    rest = [word for word in words.split() if word not in _MONEY_WORDS]
+    if not rest:
+        return ("amount", 0) if words.strip() else None
+    commands = {_COMMAND_WORDS.get(word, "") for word in rest}
+    return (commands.pop(), 0) if len(commands) == 1 and "" not in commands else None
+
+
+def command_in(cell: str) -> str | None:
+    """Return the command that a cell such as "Registration" names."""
+    field, _ = meaning(cell) or (None, 0)
+    return field if field in COMMANDS else None
+
+
+def mentions_money(heading: str) -> bool:
+    """Say whether a heading that is not understood seems to be that of a price."""
+    return not _MONEY_WORDS.isdisjoint(_words(heading))
+
+
+def name_column(cells: Sequence[str]) -> int | None:
+    """Return where a row has the heading of a column of names, if it has one."""
+    ranked = [
+        (known[1], index)
+        for index, known in enumerate(map(meaning, cells))
+        if known and known[0] == "name"
+    ]
+    return min(ranked)[1] if ranked else None
+
+
+def find_column(cells: Sequence[str], column: str | int) -> int | None:
+    """Return the index of a column that a caller gave by its heading, or its number from 1."""
+    if isinstance(column, int):
+        return column - 1
+    wanted = column.strip().casefold()
+    return next((index for index, cell in enumerate(cells) if cell.casefold() == wanted), None)
+
+
+def _words(heading: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())

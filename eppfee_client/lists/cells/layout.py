@@ -1,0 +1,243 @@
+"""Which column of a list holds what: from its header, or from the shape of its first row."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+from eppfee_client.lists.cells.amounts import looks_like_amount
+from eppfee_client.lists.cells.currencies import mark_in, meanings
+from eppfee_client.lists.cells.headings import FEES, find_column, meaning, mentions_money
+from eppfee_client.lists.cells.names_and_dates import is_full_name, is_label
+from eppfee_client.lists.files.table import Row, Table, trim
+from eppfee_client.models.amounts import to_currency
+from eppfee_client.models.display import shorten
+from eppfee_client.models.errors import InvalidArgument, ListError
+from eppfee_client.models.names import normalize_suffix
+
+Columns = Mapping[str, str | int]
+
+has_status_word = re.compile("REGISTERED|RESERVED|BLOCKED|COLLISION|SUNRISE").search
+
+_stated = re.compile(r"(tld|currency)\s*[:=,]\s*\.?([\w.-]+)[\s,]*", re.IGNORECASE).fullmatch
+_TRAILING_COMMENT = re.compile(r"#(?![0-9A-Z]).*|(?<=\s)#(?![0-9]).*", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Format:
+    """The fields that one kind of list has, and how to know them in a row with no header."""
+
+    fields: Collection[str]
+    shape: Callable[[list[str]], str | None]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table's fields are.
+
+    Rows have `width` cells, of which those after the first `filled` must be empty. `first` is the
+    header if the table is `headed`. `stated` is the TLD and currency written above the rows.
+    """
+
+    table: Table
+    first: Row
+    headed: bool
+    headings: list[str]
+    columns: dict[str, int]
+    filled: int
+    width: int
+    stated: dict[str, str]
+
+    def tld(self, named: str | None) -> str | None:
+        """Return the TLD that the file gives, in its name or above its rows."""
+        stated = self.stated.get("tld")
+        if named and stated and named != stated:
+            raise ListError(f"the file's name gives the TLD {named}, but its text gives {stated}")
+        return named or stated
+
+    def rows(self) -> Iterator[list[str]]:
+        """Return the rows under the header."""
+        rows = self.table.rows(self.first)
+        if self.headed:
+            next(rows)
+        return rows
+
+    def fit(self, row: list[str]) -> list[str] | None:
+        """Return a row with exactly `width` cells, or None if it is blank."""
+        if not self.headed:
+            row = _without_comment(row)
+        if len(row) == self.filled == self.width and trim(row[0]):
+            return row
+        if not any(map(trim, row)):
+            return None
+        # Even an empty extra cell can be the result of an unquoted 1,250.
+        ragged = self.table.rectangular and len(row) != self.width
+        if any(map(trim, row[self.filled :])) or (ragged and len(row) > self.width):
+            raise ListError(f"too many cells: {len(row)}, where the list has {self.filled} columns")
+        if ragged and len(row) <= max(self.columns.values()):
+            raise ListError(f"too few cells: {len(row)}, where the list has {self.filled} columns")
+        return (row + [""] * self.width)[: self.width]
+
+
+def find_layout(
+    table: Table,
+    kind: Format,
+    *,
+    columns: Columns | None,
+    header_likely: bool,
+    currency: str | None = None,
+) -> Layout:
+    """Find a list's columns. Of fees in several currencies, those in `currency` are taken."""
+    columns = _checked(columns or {}, kind)
+    head = table.head()
+    if not head:
+        raise ListError("the file is empty")
+    header = _find_header(head, kind, columns, header_likely)
+    first = header or next((row for row in head if not _is_title(row, head)), head[0])
+    comments = [row for row in table.comments if row.line < first.line]
+    stated = {}
+    for row in comments + head[: head.index(first)]:
+        if match := _stated(",".join(row.cells)):
+            stated[match[1].lower()] = _stated_value(match, row.line)
+        elif row not in comments:
+            text = shorten(", ".join(filter(None, row.cells)), 60)
+            table.notes.append(f"line {row.line} was taken for a title: {text}")
+    naming = header or next((row for row in comments if _is_header_of(row, first, kind)), None)
+    if naming:
+        found = _from_header(naming, kind, columns, currency, table.notes)
+        filled, width = len(_without_padding(naming.cells)), len(naming.cells)
+        lengths = {len(row.cells) for row in head if row.line > naming.line}
+        width = max(width, *lengths) if len(lengths) == 1 else width
+    else:
+        found = _from_shape(first, kind, columns)
+        width = len(_without_comment(first.cells))
+        filled = width if columns else 0
+    filled = max(filled, max(found.values()) + 1)
+    found.pop("-", None)
+    headings = naming.cells if naming else []
+    return Layout(table, first, bool(header), headings, found, filled, max(width, filled), stated)
+
+
+def _checked(columns: Columns, kind: Format) -> Columns:
+    for field, column in columns.items():
+        if field not in kind.fields:
+            raise InvalidArgument(f"unknown field {field!r}: use one of {', '.join(kind.fields)}")
+        if isinstance(column, int) and not 1 <= column <= 2**14:
+            raise InvalidArgument(f"invalid column {column}: the first column is 1")
+    return columns
+
+
+def _stated_value(match: re.Match[str], line: int) -> str:
+    try:
+        return (
+            normalize_suffix(match[2]) if match[1].lower() == "tld" else str(to_currency(match[2]))
+        )
+    except InvalidArgument as error:
+        raise ListError(str(error), line=line) from None
+
+
+def _known(row: Row, kind: Format) -> set[str]:
+    return {known[0] for known in map(meaning, row.cells) if known and known[0] in kind.fields}
+
+
+def _find_header(head: list[Row], kind: Format, columns: Columns, likely: bool) -> Row | None:
+    if headings := [column for column in columns.values() if isinstance(column, str)]:
+        for row in head:
+            if all(find_column(row.cells, heading) is not None for heading in headings):
+                return row
+        raise ListError(f"no row has the headings {', '.join(map(repr, headings))}")
+    best, most = None, 0
+    for index, row in enumerate(head):
+        if _is_data(row):
+            break
+        known = _known(row, kind)
+        if "name" not in known and "name" not in columns:
+            continue
+        # Alone, "name" or "domain" can as well be one of a list of bare labels.
+        cells = list(filter(None, row.cells))
+        if len(known) == 1 and any(map(_is_value, cells)):
+            continue
+        sure = len(known) > 1 or not is_label(cells[0]) or (likely and index == 0)
+        sure = sure or any(is_full_name(cell) for each in head[index + 1 :] for cell in each.cells)
+        if sure and len(known) > most:
+            best, most = row, len(known)
+    return best
+
+
+def _is_data(row: Row) -> bool:
+    cells = list(filter(None, row.cells))
+    return is_full_name(cells[0]) or (any(map(_is_value, cells)) and any(map(is_full_name, cells)))
+
+
+def _is_value(cell: str) -> bool:
+    return looks_like_amount(cell.partition("#")[0].strip()) or bool(has_status_word(cell))
+
+
+def _is_title(row: Row, head: list[Row]) -> bool:
+    cells = list(filter(None, _without_comment(row.cells)))
+    if not cells or _stated(cells[0]):
+        return True
+    if any(map(looks_like_amount, cells[1:])) or is_full_name(cells[0]):
+        return False
+    # A row as wide as the data is a faulty row or a header that is not understood.
+    narrow = len(cells) < len(_without_padding(_without_comment(head[-1].cells)))
+    words = len(cells[0].split())
+    return words > 3 or (words > 1 and (narrow or len(cells) == 1)) or (narrow and len(cells) == 1)
+
+
+def _is_header_of(comment: Row, first: Row, kind: Format) -> bool:
+    known = _known(comment, kind)
+    return "name" in known and len(known) > 1 and len(comment.cells) == len(first.cells)
+
+
+def _from_header(
+    header: Row, kind: Format, columns: Columns, currency: str | None, notes: list[str]
+) -> dict[str, int]:
+    given = {field: find_column(header.cells, column) or 0 for field, column in columns.items()}
+    ranked: dict[str, list[tuple[int, int]]] = {}
+    for index, cell in enumerate(header.cells):
+        field, rank = meaning(cell) or ("", 0)
+        if field in kind.fields and field not in given and index not in given.values():
+            if field in FEES and currency and currency not in meanings(mark_in(cell)):
+                rank = 1
+            ranked.setdefault(field, []).append((rank, index))
+    found = dict(given)
+    for field, choices in ranked.items():
+        (rank, found[field]), *others = sorted(choices)
+        if others and others[0][0] == rank:
+            both = f"{header.cells[found[field]]!r} and {header.cells[others[0][1]]!r}"
+            raise ListError(f"{both} both give the {field}: say which column", line=header.line)
+    if "name" not in found:
+        raise ListError("say which column has the names", line=header.line)
+    unread = [cell for at, cell in enumerate(header.cells) if cell and at not in found.values()]
+    if "create" in kind.fields and found.keys().isdisjoint(("create", "amount")):
+        for cell in filter(mentions_money, unread):
+            raise ListError(f"say which fee the column {cell!r} gives", line=header.line)
+    if unread:
+        notes.append(f"columns not read: {shorten(', '.join(unread), 200)}")
+    return found
+
+
+def _from_shape(row: Row, kind: Format, columns: Columns) -> dict[str, int]:
+    if "name" in columns:
+        return {field: int(column) - 1 for field, column in columns.items()}
+    cells = [trim(cell) for cell in _without_comment(row.cells)]
+    shape = None if columns else kind.shape(cells)
+    if shape is None:
+        raise ListError(
+            f"cannot tell what the columns are in {shorten(', '.join(row.cells))!r}: "
+            "add a header, or say which column is which",
+            line=row.line,
+        )
+    return {field: index for index, field in enumerate(shape.split())}
+
+
+def _without_padding(cells: list[str]) -> list[str]:
+    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
+
+
+def _without_comment(row: list[str]) -> list[str]:
+    """Cut the remark from `label,USD 100 # remark`, which only such short rows may have."""
+    for index, cell in enumerate(row[:2]):
+        if "#" in cell and (match := _TRAILING_COMMENT.search(cell)):
+            return [*row[:index], cell[: match.start()].strip()]
+    return row

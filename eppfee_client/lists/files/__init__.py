@@ -1,0 +1,1 @@
+"""Bytes to rows: sources, downloads, decoding, tables and workbooks."""

@@ -1,0 +1,142 @@
+"""A sheet of an xlsx workbook, as a table of text."""
+
+import datetime
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from functools import lru_cache
+from itertools import chain, count, islice
+from typing import IO, Any
+
+import openpyxl
+
+from eppfee_client.lists.cells.amounts import Number
+from eppfee_client.lists.cells.currencies import mark_in_format
+from eppfee_client.lists.cells.headings import name_column
+from eppfee_client.lists.cells.names_and_dates import is_full_name
+from eppfee_client.lists.files.table import Row, Table, trim
+from eppfee_client.models.display import shorten
+from eppfee_client.models.errors import ListError
+
+MAX_ROWS = 2**20
+MAX_CELLS = 30_000_000
+
+
+class SheetTable(Table):
+    """One worksheet. Its line numbers are the row numbers that a spreadsheet shows."""
+
+    rectangular = False
+
+    def __init__(self, sheet: Any) -> None:
+        super().__init__([])
+        self.title: str = sheet.title
+        self._rest = _rows(sheet)
+        self._seen: list[list[str]] = []
+        self._line = 0
+
+    def peek(self) -> Iterator[Row]:
+        self.comments = []
+        for index in count():
+            if index == len(self._seen):
+                self._seen.extend(islice(self._rest, 1))
+            if index == len(self._seen):
+                return
+            cells = [trim(cell) for cell in self._seen[index]]
+            if _is_comment(cells):
+                self.comments.append(Row(index + 1, [cells[0].lstrip("# "), *cells[1:]]))
+            elif any(cells):
+                yield Row(index + 1, cells)
+
+    def rows(self, first: Row) -> Iterator[list[str]]:
+        rows = chain(self._seen[first.line - 1 :], self._rest)
+        for self._line, cells in enumerate(rows, first.line):
+            yield [] if _is_comment(cells) else cells
+
+    @property
+    def line(self) -> int:
+        return self._line
+
+
+def open_sheet(file: IO[bytes], title: str | None) -> Table:
+    """Return the sheet with this title, or else the one visible sheet that holds names."""
+    with _reading():
+        sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        if title is not None:
+            tables = [SheetTable(each) for each in sheets if each.title.lower() == title.lower()]
+        else:
+            tables = [SheetTable(each) for each in sheets if each.sheet_state == "visible"]
+    if len(tables) > 1:
+        filled = [table for table in tables if table.head()]
+        tables = [table for table in filled if _holds_names(table)] or filled or tables[:1]
+    if len(tables) != 1:
+        titles = shorten(", ".join(repr(each.title) for each in tables or sheets), 200)
+        raise ListError(f"say which sheet to read: {titles}")
+    if len(sheets) > 1:
+        tables[0].notes.append(f"only the sheet {tables[0].title!r} was read")
+    return tables[0]
+
+
+def _holds_names(table: Table) -> bool:
+    return any(
+        name_column(row.cells) is not None or any(map(is_full_name, row.cells))
+        for row in table.head()
+    )
+
+
+def _is_comment(cells: list[str]) -> bool:
+    # Error values such as #N/A and #REF! stand where data should be.
+    return bool(cells) and re.match(r"#(?!$|[A-Z/0]+[!?]$|N/A$)", cells[0]) is not None
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions that it would lose on saving.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            yield
+    except ListError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        cause = shorten(str(error).partition("\n")[0]) or type(error).__name__
+        raise ListError(f"this is not a readable xlsx workbook ({cause})") from None
+
+
+def _rows(sheet: Any) -> Iterator[list[str]]:
+    # Some programs declare a wrong size, which would cut rows off.
+    sheet.reset_dimensions()
+    rows, lines, cells = sheet.iter_rows(), 0, 0
+    while True:
+        with _reading():
+            batch = [[_text(cell) for cell in row] for row in islice(rows, 100)]
+        if not batch:
+            return
+        lines += len(batch)
+        cells += sum(map(len, batch))
+        if lines > MAX_ROWS or cells > MAX_CELLS:
+            raise ListError(f"the sheet has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
+        yield from batch
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None or isinstance(value, str):
+        return value or ""
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        return str(value)
+    # A spreadsheet keeps 15 digits; those after them are the noise of binary fractions.
+    digits = str(value) if isinstance(value, int) else format(Decimal(f"{value:.15g}"), "f")
+    width, before, after = _shown_as(cell.number_format or "")
+    return Number(f"{before}{digits.zfill(width)}{after}")
+
+
+@lru_cache(maxsize=256)
+def _shown_as(number_format: str) -> tuple[int, str, str]:
+    """Return what a format adds to a number's meaning: the zeros of 007, a currency, per cent."""
+    width = len(number_format) if not number_format.strip("0") else 0
+    return width, mark_in_format(number_format), "%" if number_format.endswith("%") else ""

@@ -1,0 +1,1 @@
+"""Premium lists, unavailable-name lists and files of names: read, validate, write."""
