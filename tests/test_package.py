@@ -1,4 +1,6 @@
+import ast
 import inspect
+import re
 import subprocess
 import sys
 
@@ -7,6 +9,7 @@ import pytest
 import eppfee_client
 import eppfee_client.lists
 import eppfee_client.testing
+from tests.shared import ROOT
 
 
 def test_importing_the_package_loads_no_heavy_library():
@@ -29,3 +32,19 @@ def test_every_public_name_has_a_docstring(package):
             if is_code and member_name[0] != "_" and not documented:
                 missing.append(f"{name}.{member_name}")
     assert missing == []
+
+
+def test_only_a_heavy_or_optional_library_is_imported_inside_a_function():
+    late = {
+        node.module if isinstance(node, ast.ImportFrom) else node.names[0].name
+        for path in (ROOT / "eppfee_client").rglob("*.py")
+        for function in ast.walk(ast.parse(path.read_text()))
+        if isinstance(function, ast.FunctionDef | ast.AsyncFunctionDef)
+        for node in ast.walk(function)
+        if isinstance(node, ast.Import | ast.ImportFrom)
+    }
+    heavy = {"fcntl", "httpx", "openpyxl", "pandas", "psycopg", "redis", "rich"}
+    for name in late:
+        source = ROOT.joinpath(*name.split(".")).with_suffix(".py")
+        imported = re.findall(r"^import (\w+)", source.read_text(), re.M) if source.exists() else []
+        assert heavy.intersection([name.partition(".")[0], *imported]), name

@@ -41,7 +41,7 @@ class BillingEvent:
 BillingHook = Callable[[BillingEvent], Awaitable[object] | object]
 
 
-class Entry:
+class BillingReport:
     """One sending of one command, as the hook sees it."""
 
     def __init__(

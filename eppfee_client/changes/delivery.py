@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import anyio
 
-from eppfee_client.changes.billing_hook import Entry
+from eppfee_client.changes.billing_hook import BillingReport
 from eppfee_client.changes.recovery.evidence import Applied, Evidence, Sighting, Verdict
-from eppfee_client.changes.recovery.look_ups import judge, witness_of
-from eppfee_client.changes.registry_changes import Changer
+from eppfee_client.changes.recovery.look_ups import judge, rule_for
+from eppfee_client.changes.shared_state import SharedState
 from eppfee_client.models.errors import (
     CommandError,
     EppError,
@@ -34,12 +34,12 @@ Data = TypeVar("Data")
 
 
 async def deliver(
-    changer: Changer, command: Command[Data], before: Sighting | None = None
+    shared: SharedState, command: Command[Data], before: Sighting | None = None
 ) -> Response[Data]:
     """Send a change. The caller has the object's turn, and may have looked at it already."""
     if before is None:
-        before = await changer.look(command) if witness_of(command).looks_before else Sighting()
-    return await _Delivery(changer, command, before).run()
+        before = await shared.look(command) if rule_for(command).looks_before else Sighting()
+    return await _Delivery(shared, command, before).run()
 
 
 class _SendAgain(TransportError):
@@ -49,9 +49,9 @@ class _SendAgain(TransportError):
 class _Delivery:
     """One change, through as many sendings as are safe."""
 
-    def __init__(self, changer: Changer, command: Command[Any], before: Sighting) -> None:
-        self._changer = changer
-        self._pool = changer.pool
+    def __init__(self, shared: SharedState, command: Command[Any], before: Sighting) -> None:
+        self._shared = shared
+        self._pool = shared.pool
         self._command = command
         self._what = f"{command.verb} {command.subject}"
         self._before = before
@@ -86,12 +86,12 @@ class _Delivery:
             failure = TransportError(str(error), step=error.step)
         # Before saying "not applied" for good, make sure that no lost sending landed late.
         self._client_trid = self._lost_trid
-        await anyio.sleep(self._changer.settle_time)
+        await anyio.sleep(self._shared.settle_time)
         if (verdict := await self._verdict()) == "no effect":
             raise failure
         if isinstance(verdict, Applied):
-            return await self._report_applied(self._entry(), self._recovered(verdict))
-        await self._entry().close("unknown", error=(unknown := self._unknown(failure, verdict)))
+            return await self._report_applied(self._report(), self._recovered(verdict))
+        await self._report().close("unknown", error=(unknown := self._unknown(failure, verdict)))
         raise unknown from failure
 
     async def _send_afresh_if_logged_out(self) -> Response[Any]:
@@ -106,27 +106,29 @@ class _Delivery:
 
     async def _send_and_report(self) -> Response[Any]:
         self._client_trid, self._written = new_client_trid(), False
-        entry = self._entry()
-        await entry.open()
+        report = self._report()
+        await report.open()
         try:
             response = await self._send_or_recover()
         except EppError as error:
             unknown = isinstance(error, OutcomeUnknown)
-            await entry.close("unknown" if unknown else "not-applied", error=error)
+            await report.close("unknown" if unknown else "not-applied", error=error)
             raise
         except BaseException:
-            await entry.close("unknown" if self._written else "not-applied")
+            await report.close("unknown" if self._written else "not-applied")
             raise
-        return await self._report_applied(entry, response)
+        return await self._report_applied(report, response)
 
-    def _entry(self) -> Entry:
+    def _report(self) -> BillingReport:
         timeout = self._pool.settings.timeout
-        return Entry(self._changer.hook, self._command, self._client_trid, timeout)
+        return BillingReport(self._shared.hook, self._command, self._client_trid, timeout)
 
-    async def _report_applied(self, entry: Entry, response: Response[Any]) -> Response[Any]:
+    async def _report_applied(
+        self, report: BillingReport, response: Response[Any]
+    ) -> Response[Any]:
         if response.receipt:
-            self._changer.note(response.receipt)
-        await entry.close("applied", receipt=response.receipt)
+            self._shared.note(response.receipt)
+        await report.close("applied", receipt=response.receipt)
         return response
 
     async def _write(self, session: Session) -> Response[Any]:
@@ -170,9 +172,9 @@ class _Delivery:
         cut = isinstance(failure, ReplyLost) and failure.cut
         refused = isinstance(failure, CommandError)
         verdict = await self._verdict()
-        if verdict == "no effect" and (refused or (cut and witness_of(self._command).repeatable)):
+        if verdict == "no effect" and (refused or (cut and rule_for(self._command).repeatable)):
             # The registry may still be working on what it read before the cut.
-            await anyio.sleep(self._changer.settle_time)
+            await anyio.sleep(self._shared.settle_time)
             verdict = await self._verdict()
         if isinstance(verdict, Applied):
             return self._recovered(verdict)
@@ -199,7 +201,7 @@ class _Delivery:
 
     async def _verdict(self) -> Verdict:
         try:
-            self._after = await self._changer.look(self._command)
+            self._after = await self._shared.look(self._command)
         except EppError as error:
             log.warning("cannot look %s up: %s", self._command.subject, error)
             return "cannot tell"
@@ -207,9 +209,9 @@ class _Delivery:
         evidence = Evidence(
             before=self._before,
             after=self._after,
-            registrar=self._changer.registrar,
+            registrar=self._shared.registrar,
             sent=self._first_sent,
-            created_earlier=self._changer.created.get(self._command.subject),
+            created_earlier=self._shared.created.get(self._command.subject),
         )
         return judge(self._command, evidence)
 

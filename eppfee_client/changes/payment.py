@@ -5,7 +5,7 @@ import logging
 from decimal import Decimal
 from typing import TypeVar
 
-from eppfee_client.checks.sharing import SharedChecks
+from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.extensions.allocation_token import AllocationToken
 from eppfee_client.extensions.launch import LaunchCreate
 from eppfee_client.extensions.namestore import Namestore
@@ -17,15 +17,11 @@ from eppfee_client.models.errors import (
     PricingUnsupported,
 )
 from eppfee_client.models.money import Fee, Price
-from eppfee_client.pricing.agreement import (
-    Acknowledgement,
-    check_fee,
-    check_fits,
-    require_within,
-)
+from eppfee_client.pool.pool import Pool
+from eppfee_client.pricing.agreement import Acknowledgement, check_fee, check_fits, require_within
 from eppfee_client.pricing.question import Ask, Question
 from eppfee_client.pricing.quoting import NO_PRICING
-from eppfee_client.protocol.command import Change, assign
+from eppfee_client.protocol.command import Change, copy_with
 
 log = logging.getLogger("eppfee_client.client")
 
@@ -47,9 +43,9 @@ class Payment:
                 price if isinstance(price, Price) else Price("fee", fees=(Fee(price),)), self._limit
             )
 
-    async def agree(self, command: Billable, checks: SharedChecks) -> Billable:
+    async def agree(self, command: Billable, pool: Pool, checks: RegistryChecks) -> Billable:
         """Return the command with its acknowledgement, or raise if it must not be sent."""
-        fee, pool = self._fee, checks.checker.pool
+        fee = self._fee
         if fee is None and self._limit is None:
             return command
         billed_as = check_fits(Decimal(0) if fee is None else fee, command)
@@ -92,7 +88,7 @@ class Payment:
 
     @staticmethod
     async def _quote(
-        command: Change, billed_as: str, currency: str | None, checks: SharedChecks
+        command: Change, billed_as: str, currency: str | None, checks: RegistryChecks
     ) -> Price:
         """Ask the registry itself, never a list, for the price of exactly this command."""
         phase = subphase = None
@@ -122,6 +118,4 @@ def _for_quoted_period(command: Billable, price: Price) -> Billable:
         return command
     if price.command == "transfer" and price.period.months == 12:
         return command  # Some registries refuse any period on a transfer.
-    explicit = copy.copy(command)
-    assign(explicit, period=price.period)
-    return explicit
+    return copy_with(command, period=price.period)

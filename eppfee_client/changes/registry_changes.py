@@ -1,94 +1,52 @@
-"""What a client's changes share: turns, look-ups and what earlier receipts said."""
+"""One registry's changes: agreeing to a price, then delivering."""
 
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-from datetime import UTC, datetime
-from typing import Any
-from weakref import WeakValueDictionary
+from datetime import date
+from typing import TypeVar
 
-import anyio
-
-from eppfee_client.changes.billing_hook import BillingHook
+from eppfee_client.changes.delivery import deliver
+from eppfee_client.changes.payment import Payment
 from eppfee_client.changes.recovery.evidence import Sighting
 from eppfee_client.changes.recovery.look_ups import look_ups_for
-from eppfee_client.models.errors import (
-    CommandError,
-)
-from eppfee_client.models.receipts import Balance, Receipt
-from eppfee_client.pool.pool import Pool
-from eppfee_client.pool.session import Session
-from eppfee_client.protocol.command import Command
+from eppfee_client.changes.shared_state import SharedState
+from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.models.receipts import Receipt
+from eppfee_client.protocol.command import Change, Command, copy_with
+from eppfee_client.protocol.domain.info import Domain
+from eppfee_client.protocol.domain.renew import DomainRenew
+from eppfee_client.protocol.response import Response
 
-_MAX_REMEMBERED_CREATES = 1024
-
-
-class _Turn:
-    """A lock that can be referred to weakly, so that it goes with its last user."""
-
-    def __init__(self) -> None:
-        self.lock = anyio.Lock(fast_acquire=True)
+Data = TypeVar("Data")
 
 
-class Changer:
-    """Keeps changes to one object apart, so that what a look-up shows has only one cause."""
+class RegistryChanges(SharedState):
+    """Sends each change so that it is billed once."""
 
-    def __init__(
-        self, pool: Pool, *, registrar: str, settle_time: float, hook: BillingHook | None
-    ) -> None:
-        self.pool = pool
-        self.registrar = registrar
-        self.settle_time = settle_time
-        self.hook = hook
-        self.last_balance: Balance | None = None
-        self.created: dict[str, datetime] = {}
-        self._turns: WeakValueDictionary[str, _Turn] = WeakValueDictionary()
+    async def send(self, command: Command[Data]) -> Response[Data]:
+        """Deliver a change as it is."""
+        async with self.turn(command.subject):
+            return await deliver(self, command)
 
-    @asynccontextmanager
-    async def turn(self, subject: str) -> AsyncIterator[None]:
-        """Wait until no other change to this object is under way."""
-        self.pool.check_usable()
-        turn = self._turns.setdefault(subject, _Turn())
-        async with turn.lock:
-            yield
+    async def buy(self, command: Change, payment: Payment) -> Receipt:
+        """Agree to a price, then send. A transfer query comes this way too."""
+        command = await payment.agree(command, self.pool, self.checks)
+        return (await (self.pool.ask if command.is_query else self.send)(command)).data
 
-    async def look(self, command: Command[Any]) -> Sighting:
-        """Run a command's look-ups. A refusal is an answer too."""
-        look_ups = look_ups_for(command)
-
-        async def job(session: Session) -> Sighting:
-            replies = []
-            for look_up in look_ups:
-                try:
-                    replies.append(await session.send(look_up))
-                except CommandError as error:
-                    # Only the last look-up's 2002 means a forgotten login: Nomulus also gives it
-                    # to a transfer query.
-                    if error.code == 2400 or (error.code == 2002 and look_up is look_ups[-1]):
-                        raise
-                    replies.append(error.response)
-            return Sighting(tuple(replies))
-
-        try:
-            return await self.pool.query(job) if look_ups else Sighting()
-        except CommandError as error:
-            if error.code not in (2002, 2400):
-                raise
-        return Sighting()
-
-    def note(self, receipt: Receipt) -> None:
-        """Remember what later calls need of a receipt."""
-        self.pool.facts.note_account_currency(receipt.currency, "a receipt is in it")
-        if receipt.balance is not None:
-            self.last_balance = Balance(
-                source="receipt",
-                balance=receipt.balance,
-                currency=receipt.currency,
-                credit_limit=receipt.credit_limit,
-                seen=datetime.now(UTC),
-            )
-        if receipt.command == "delete" and not receipt.pending:
-            self.created.pop(receipt.name or "", None)
-        elif receipt.command == "create" and receipt.name and receipt.created:
-            self.created[receipt.name] = receipt.created
-            if len(self.created) > _MAX_REMEMBERED_CREATES:
-                del self.created[next(iter(self.created))]
+    async def renew(
+        self, command: DomainRenew, payment: Payment, expires: date | str | None
+    ) -> Receipt:
+        """Like `buy`, with the expiry looked up unless `expires` gives it."""
+        command = await payment.agree(command, self.pool, self.checks)
+        async with self.turn(command.name):
+            before = await self.look(command)
+            if (domain := before.found(Domain)) is None and expires is None:
+                # Asked once more, to raise the registry's own refusal.
+                before = Sighting((await self.pool.ask(look_ups_for(command)[0]),))
+                domain = before.replies[0].data
+            if domain and domain.expires and expires in (None, domain.expires):
+                # The day as the registry wrote it, which is the day that it will compare with.
+                command = copy_with(command, expires=domain.expires.date())
+            elif expires is None:
+                raise InvalidArgument(
+                    f"the registry shows no expiry for {command.name}: pass expires="
+                )
+            return (await deliver(self, command, before)).data

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from eppfee_client.checks.batch_size import BatchSize
-from eppfee_client.checks.control_names import Controls, made_up_name
+from eppfee_client.checks.control_names import ControlNames, made_up_name
 from eppfee_client.checks.experiments import Experiments, may_pass, seems_about_names
 from eppfee_client.checks.sender import CheckSender
 from eppfee_client.models.errors import EppError
@@ -34,7 +34,7 @@ class Batch:
     def __init__(
         self,
         sender: CheckSender,
-        controls: Controls,
+        controls: ControlNames,
         size: BatchSize,
         question: Question,
         retry: Retry,

@@ -5,8 +5,8 @@ from time import monotonic
 
 from eppfee_client.pool.facts import Fact
 
-#: Registries' limits are mostly round numbers, so these are tried in turn.
-STEPS = (5, 10, 20, 50)
+# Registries' limits are mostly round numbers, so these are tried in turn.
+STEPS = (10, 20, 50)
 
 _MOST_NARROWINGS = 3
 # Batches between two tests of whether a limit still holds. The last figure repeats.

@@ -20,7 +20,7 @@ class _Control(NamedTuple):
     priced: bool
 
 
-class Controls:
+class ControlNames:
     """The latest name that passed, for each question and zone."""
 
     def __init__(self) -> None:

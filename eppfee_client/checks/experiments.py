@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from eppfee_client.checks.control_names import Controls, made_up_name
+from eppfee_client.checks.control_names import ControlNames, made_up_name
 from eppfee_client.checks.sender import CheckFailed, CheckSender
 from eppfee_client.models.errors import CommandError, EppError, ProtocolError, with_advice
 from eppfee_client.models.names import suffix_of
@@ -38,7 +38,7 @@ class Experiments:
     def __init__(
         self,
         sender: CheckSender,
-        controls: Controls,
+        controls: ControlNames,
         question: Question,
         attempts: Attempts,
         on_answers: Callable[[Answers], None],

@@ -7,8 +7,9 @@ from time import monotonic
 
 from eppfee_client.checks.batch import Batch, Outcomes, chunks
 from eppfee_client.checks.batch_size import BatchSize
-from eppfee_client.checks.control_names import Controls
+from eppfee_client.checks.control_names import ControlNames
 from eppfee_client.checks.sender import CheckSender
+from eppfee_client.checks.sharing import SharedChecks, Take
 from eppfee_client.lists import Lists
 from eppfee_client.models.errors import ClientClosed, EppError, TransportError
 from eppfee_client.models.quotes import Quote
@@ -18,27 +19,46 @@ from eppfee_client.pricing.question import Question
 
 log = logging.getLogger("eppfee_client.client")
 
-#: Given the most names that fit, it returns distinct, normalised names of one zone.
-Take = Callable[[int], Sequence[str]]
-
 # A registry that fails only after a time-out is left alone for a while.
 _SLOW_FAILURE_SECONDS = 1.5
 _LONGEST_QUIET_SECONDS = 60.0
 
 
-class Checker:
+class RegistryChecks:
     """Sends batches, learns their size, and stands in for a registry that is down."""
 
-    def __init__(self, pool: Pool, batch_size: int | None, fallback: Lists | None) -> None:
-        self.pool = pool
-        self.size = BatchSize(pool.facts.batch_size, batch_size)
-        self.capacity = pool.settings.max_connections * pool.settings.pipeline
-        self.controls = Controls()
+    def __init__(self, pool: Pool, fallback: Lists | None) -> None:
+        self.settings = settings = pool.settings
+        #: How many commands can be in flight.
+        self.capacity = settings.max_connections * settings.pipeline
+        self._pool = pool
+        self._size = BatchSize(pool.facts.batch_size, settings.batch_size)
+        self._shared = SharedChecks(pool, self.answer)
+        self._controls = ControlNames()
         self.has_fallback = fallback is not None
         self._fallback = fallback
         self._sender = CheckSender(pool)
         self._outage: EppError | None = None
         self._quiet_until = 0.0
+
+    @property
+    def batch_size(self) -> int:
+        """How many names go in one command now."""
+        return self._size.safe
+
+    @property
+    def most_in_flight(self) -> int:
+        """How many names can be in flight at most."""
+        return self.capacity * self._size.largest
+
+    def expect(self, name: str) -> None:
+        """Note a name that is about to be asked, to compare a failing zone with."""
+        self._controls.note_wanted(name)
+
+    async def ask(self, question: Question, names: Sequence[str]) -> Outcomes:
+        """Check a few names of one zone, in a command that other callers may share."""
+        self.expect(names[0])
+        return await self._shared.ask(question, names)
 
     async def answer(self, question: Question, take: Take, *, insist: bool = False) -> Outcomes:
         """Check one batch. Its names are taken at the last moment, when a session is free.
@@ -52,23 +72,25 @@ class Checker:
         def take_once() -> list[Sequence[str]]:
             nonlocal probe
             if not parts:
-                probe = self.size.start_probe()
+                probe = self._size.start_probe()
                 # A caller's own names may be too many by now.
-                size = probe or self.size.safe
+                size = probe or self._size.safe
                 parts.extend(chunks(take(size), size) or [()])
             return parts
 
         started, outage = monotonic(), None if insist else self._outage
         if outage and started < self._quiet_until:
             raise copy.copy(outage)
-        attempts = Attempts(self.pool.retry, spent=outage is not None)
+        attempts = Attempts(self._pool.retry, spent=outage is not None)
         await attempts.start()
-        batch = Batch(self._sender, self.controls, self.size, question, self.pool.retry, attempts)
+        batch = Batch(
+            self._sender, self._controls, self._size, question, self._pool.retry, attempts
+        )
         try:
             return await batch.answer(take_once)
         finally:
             if probe:
-                self.size.end_probe(len(parts[0]))
+                self._size.end_probe(len(parts[0]))
             if batch.was_answered:
                 self._outage = None
             elif outage and (spent := monotonic() - started) > _SLOW_FAILURE_SECONDS:
@@ -88,7 +110,7 @@ class Checker:
             lists, asks = self._fallback, question.asks
             commands = [ask.command for ask in asks]
             period = next((ask.period for ask in asks if ask.period), None)
-            currency = question.currency or self.pool.settings.currency
+            currency = question.currency or self.settings.currency
             return lambda name: lists.quote(
                 name, commands=commands, period=period, currency=currency
             )

@@ -39,7 +39,7 @@ class CheckSender:
         """Say whether a question could name a currency, and the caller has given none."""
         if not question.asks or question.currency or self._pool.settings.currency:
             return False
-        services = self._pool.connector.services
+        services = self._pool.negotiated
         return services is None or bool(services.dialect and services.dialect.asks_currency)
 
     def usual_form(self, question: Question) -> Question:

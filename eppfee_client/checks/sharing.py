@@ -6,16 +6,19 @@ along as many of the others as fit in one command. So nobody ever waits for a ba
 
 import copy
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 
 import anyio
 
 from eppfee_client.checks.batch import Outcomes
-from eppfee_client.checks.registry_checks import Checker
 from eppfee_client.models.errors import EppError, PoolTimeout
 from eppfee_client.models.names import suffix_of
+from eppfee_client.pool.pool import Pool
 from eppfee_client.pricing.question import Question
+
+#: Given the most names that fit, it returns distinct, normalised names of one zone.
+Take = Callable[[int], Sequence[str]]
 
 _Key = tuple[Question, str]
 
@@ -36,9 +39,9 @@ class _Ticket:
 class SharedChecks:
     """The lines of one client."""
 
-    def __init__(self, checker: Checker) -> None:
-        self.checker = checker
-        self._pool = checker.pool
+    def __init__(self, pool: Pool, answer: Callable[[Question, Take], Awaitable[Outcomes]]) -> None:
+        self._pool = pool
+        self._answer = answer
         self._lines: dict[_Key, deque[_Ticket]] = {}
 
     async def ask(self, question: Question, names: Sequence[str]) -> Outcomes:
@@ -47,7 +50,6 @@ class SharedChecks:
         self._pool.check_room()
         key, ticket = (question, suffix_of(names[0])), _Ticket(names)
         deadline = anyio.current_time() + self._pool.settings.pool_timeout
-        self.checker.controls.note_wanted(names[0])
         self._join(key, ticket)
         try:
             while ticket.outcome is None:
@@ -105,7 +107,7 @@ class SharedChecks:
 
         outcome: Outcomes | EppError
         try:
-            outcome = await self.checker.answer(key[0], take)
+            outcome = await self._answer(key[0], take)
         except EppError as error:
             outcome = error
             if not aboard:

@@ -9,7 +9,7 @@ from typing import Self
 import anyio
 from anyio.abc import TaskGroup
 
-from eppfee_client.checks.registry_checks import Checker
+from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.models.errors import (
     AuthenticationError,
     ClientClosed,
@@ -25,7 +25,7 @@ from eppfee_client.transport.base import TimedOut
 Names = Iterable[str] | AsyncIterable[str] | str
 
 #: Returns who answers for a normalised name, or a quote if nobody needs to be asked.
-Route = Callable[[str], Checker | Quote]
+Route = Callable[[str], RegistryChecks | Quote]
 
 _SMALLEST_WINDOW = 500
 # Enough that the sessions stay busy behind one slow reply.
@@ -56,7 +56,7 @@ class _Slot:
 class _Lane:
     """The names that wait for one registry, by zone: registries refuse mixed batches."""
 
-    checker: Checker
+    registry: RegistryChecks
     zones: dict[str, deque[_Slot]] = field(default_factory=dict)
     queued: int = 0
     running: int = 0
@@ -67,11 +67,11 @@ class _Lane:
 
     def waits_out(self, error: EppError) -> bool:
         """Say whether to ask again, rather than to fail every name that is left at once."""
-        if isinstance(error, AuthenticationError | ClientClosed) or self.checker.has_fallback:
+        if isinstance(error, AuthenticationError | ClientClosed) or self.registry.has_fallback:
             return False
         if not (self.has_answered or isinstance(error, TimedOut)):
             return False
-        settings = self.checker.pool.settings
+        settings = self.registry.settings
         patience = min(max(2 * settings.timeout, _SHORTEST_PATIENCE_SECONDS), settings.pool_timeout)
         self.failing_since = self.failing_since or monotonic()
         self.gave_up = monotonic() - self.failing_since > patience
@@ -123,7 +123,7 @@ class QuoteStream:
         self._on_quote = on_quote
         self._window: deque[_Slot] = deque()
         self.window_size = _SMALLEST_WINDOW
-        self._lanes: dict[Checker, _Lane] = {}
+        self._lanes: dict[RegistryChecks, _Lane] = {}
         self._read = 0
         self._exhausted = False
         self._stopped = False
@@ -215,14 +215,14 @@ class QuoteStream:
             zone = name.partition(".")[2]
             if (waiting := lane.zones.get(zone)) is None:
                 waiting = lane.zones[zone] = deque()
-                target.controls.note_wanted(name)
+                target.expect(name)
             waiting.append(slot)
             lane.queued += 1
         return len(self._window) >= self.window_size
 
-    def _add_lane(self, checker: Checker) -> _Lane:
-        lane = self._lanes[checker] = _Lane(checker)
-        in_flight = sum(each.capacity * each.size.largest for each in self._lanes)
+    def _add_lane(self, registry: RegistryChecks) -> _Lane:
+        lane = self._lanes[registry] = _Lane(registry)
+        in_flight = sum(each.most_in_flight for each in self._lanes)
         self.window_size = max(self.window_size, _BATCHES_AHEAD * in_flight)
         return lane
 
@@ -231,8 +231,8 @@ class QuoteStream:
         for lane in self._lanes.values():
             while (
                 not self._stopped
-                and lane.running < lane.checker.capacity
-                and lane.queued > lane.without_names * lane.checker.size.safe
+                and lane.running < lane.registry.capacity
+                and lane.queued > lane.without_names * lane.registry.batch_size
             ):
                 lane.running += 1
                 lane.without_names += 1
@@ -252,7 +252,7 @@ class QuoteStream:
         failed: list[_Slot] = []
         try:
             insist = self._tolerant and lane.has_answered and not lane.gave_up
-            outcomes = await lane.checker.answer(self._question, take, insist=insist)
+            outcomes = await lane.registry.answer(self._question, take, insist=insist)
             for slot in slots or ():
                 if isinstance(outcome := outcomes[slot.name], Quote):
                     slot.outcome = outcome
@@ -283,7 +283,7 @@ class QuoteStream:
             slots = lane.take_all()
         if not slots:
             return
-        stand_in = lane.checker.stand_in(self._question, error, tolerant=self._tolerant)
+        stand_in = lane.registry.stand_in(self._question, error, tolerant=self._tolerant)
         if stand_in is None:
             self._stopped = True
             slots = slots + [slot for each in self._lanes.values() for slot in each.take_all()]

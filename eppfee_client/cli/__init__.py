@@ -4,6 +4,7 @@ import io
 import os
 import sys
 
+from eppfee_client.cli.app import app as commands
 from eppfee_client.models.display import printable
 from eppfee_client.models.errors import (
     AuthenticationError,
@@ -16,13 +17,11 @@ from eppfee_client.models.errors import (
 
 def main() -> None:
     """Run the command line. Every expected failure is one line on standard error."""
-    from eppfee_client.cli.app import app
-
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
-            app(prog_name="eppfee")
+            commands(prog_name="eppfee")
         finally:
             sys.stdout.flush()
     except BrokenPipeError:

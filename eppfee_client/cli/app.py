@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 from eppfee_client._version import __version__
-from eppfee_client.cli.account import balance, hello
+from eppfee_client.cli.balance import balance
 from eppfee_client.cli.check.command import check
 from eppfee_client.cli.decode.command import decode
+from eppfee_client.cli.hello import hello
 from eppfee_client.cli.lists import commands as lists
 from eppfee_client.cli.sandbox import sandbox
 

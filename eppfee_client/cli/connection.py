@@ -1,12 +1,10 @@
 """The options that say which registry to ask, shared by every command that connects."""
 
-import inspect
 import os
 import sys
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
-from dataclasses import asdict, dataclass, fields
-from functools import wraps
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,6 +14,7 @@ from eppfee_client.client.client import Client
 from eppfee_client.client.profiles import config_path, load_profile, load_profiles
 from eppfee_client.client.registries import Registries
 from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.testing import SandboxRegistry
 from eppfee_client.transport.endpoint import parse_url
 
 _NOT_SENT = "not-sent"
@@ -106,8 +105,6 @@ class RegistryOptions:
             async with self._client(logs_in) as client:
                 yield client
             return
-        from eppfee_client.testing import SandboxRegistry
-
         print("Sandbox registry: these prices are made up.", file=sys.stderr)
         with SandboxRegistry(dialects=SandboxRegistry.DIALECTS, record=False) as sandbox:
             options = self._overrides()
@@ -120,27 +117,3 @@ class RegistryOptions:
         if self._uses_config and len(self._profile_names()) > 1:
             return Registries.from_config(self.config, **self._overrides())
         return self.open()
-
-
-def with_registry(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the registry's options, and pass them to it as `registry`."""
-    added = [
-        inspect.Parameter(
-            each.name, inspect.Parameter.KEYWORD_ONLY, default=each.default, annotation=each.type
-        )
-        for each in fields(RegistryOptions)
-    ]
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [each for name, each in own.items() if name != "registry"] + added
-
-    @wraps(command)
-    def run(**arguments: Any) -> None:
-        options = {each.name: arguments.pop(each.name) for each in added}
-        try:
-            command(registry=RegistryOptions(**options), **arguments)
-        except BrokenPipeError:
-            raise typer.Exit from None
-
-    run.__dict__["__signature__"] = inspect.Signature(parameters)
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return run

@@ -9,6 +9,8 @@ from typing import Annotated
 
 import typer
 
+from eppfee_client.testing import SandboxRegistry
+
 
 def sandbox(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 0,
@@ -27,8 +29,6 @@ def sandbox(
 
       eppfee sandbox --port 7000 --dialect price-1.2
     """
-    from eppfee_client.testing import SandboxRegistry
-
     stopped = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stopped.set())
     with SandboxRegistry(

@@ -1,44 +1,74 @@
 """The client: one registry account."""
 
-import ssl
-from collections.abc import Iterable, Sequence
-from contextlib import AsyncExitStack
-from types import TracebackType
-from typing import Any, Self
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from datetime import date
+from typing import Any, Self, TypeVar
 
-from eppfee_client.changes.billing_hook import BillingHook
-from eppfee_client.changes.registry_changes import Changer
-from eppfee_client.checks.batch_size import STEPS
-from eppfee_client.checks.registry_checks import Checker
-from eppfee_client.checks.router import CheckCalls
-from eppfee_client.checks.sharing import SharedChecks
+from eppfee_client.changes.payment import Payment
+from eppfee_client.changes.registry_changes import RegistryChanges
+from eppfee_client.checks.registry_checks import RegistryChecks
+from eppfee_client.checks.router import CheckRouter
+from eppfee_client.checks.stream import Names
 from eppfee_client.checks.task_groups import background
-from eppfee_client.client.account_calls import AccountCalls
-from eppfee_client.client.domain_calls import DomainCalls
-from eppfee_client.client.object_calls import ObjectCalls
+from eppfee_client.client.messages import MessageQueue
+from eppfee_client.client.options import ClientOptions, taking
 from eppfee_client.client.profiles import load_profile
-from eppfee_client.lists import Lists, PremiumList, UnavailableList
+from eppfee_client.extensions.balance import BalanceInfo
+from eppfee_client.extensions.rgp import DomainRestore, RestoreReport
+from eppfee_client.models.amounts import Amount
 from eppfee_client.models.errors import InvalidArgument
-from eppfee_client.pool.facts import RegistryFacts
+from eppfee_client.models.money import Price
+from eppfee_client.models.period import PeriodLike
+from eppfee_client.models.quotes import Quote, Quotes
+from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.pool.pool import Pool
-from eppfee_client.pool.quota import Quota
-from eppfee_client.pool.redis_quota import RedisQuota
-from eppfee_client.pool.retry import RetryOption
-from eppfee_client.pool.settings import Settings, check_count, check_seconds, parse_rate
+from eppfee_client.pool.settings import check_seconds
 from eppfee_client.pool.stats import Stats
-from eppfee_client.protocol.framing import MAX_FRAME_SIZE
+from eppfee_client.pricing.question import make_question
+from eppfee_client.protocol.command import Command, Extension
+from eppfee_client.protocol.contact import (
+    Contact,
+    ContactCheck,
+    ContactCreate,
+    ContactDelete,
+    ContactInfo,
+    ContactUpdate,
+)
+from eppfee_client.protocol.domain.base import Contacts, NameServer
+from eppfee_client.protocol.domain.create import DomainCreate
+from eppfee_client.protocol.domain.delete import DomainDelete
+from eppfee_client.protocol.domain.info import Domain, DomainInfo
+from eppfee_client.protocol.domain.renew import DomainRenew
+from eppfee_client.protocol.domain.transfer import DomainTransfer, Operation
+from eppfee_client.protocol.domain.update import DomainUpdate
 from eppfee_client.protocol.greeting import Greeting
-from eppfee_client.transport.certificates import FilePath, make_ssl_context
-from eppfee_client.transport.endpoint import parse_url
+from eppfee_client.protocol.host import (
+    Host,
+    HostCheck,
+    HostCreate,
+    HostDelete,
+    HostInfo,
+    HostUpdate,
+)
+from eppfee_client.protocol.objects import Availability
+from eppfee_client.protocol.poll import Message, PollAck, PollRequest
+from eppfee_client.protocol.postal import Disclosure, PostalInfo
+from eppfee_client.protocol.response import Response
+from eppfee_client.protocol.writing import check_token
+from eppfee_client.transport.certificates import FilePath
 
-Fallback = Lists | PremiumList | UnavailableList | Sequence[PremiumList | UnavailableList]
+Data = TypeVar("Data")
 
 
-class Client(CheckCalls, DomainCalls, ObjectCalls, AccountCalls):
+class Client:
     """A pool of sessions with one registry account, for any task of one event loop.
 
     It connects when first needed. `async with` adds the keep-alive and closes it; without that,
     call `aclose`.
+
+    A billable call takes `fee`, a `Price` from a check or a Decimal, which is acknowledged to the
+    registry; and `max_fee`, which checks the price and sends nothing unless it is within the limit.
 
     Args:
         url: `tls://host[:700]`, `https://host/path`, or `tcp://` on loopback.
@@ -65,85 +95,18 @@ class Client(CheckCalls, DomainCalls, ObjectCalls, AccountCalls):
         http_opening, http_media_type: How an HTTPS session opens, and its Content-Type.
     """
 
-    def __init__(
-        self,
-        url: str,
-        *,
-        username: str,
-        password: str,
-        cert: FilePath | None = None,
-        key: FilePath | None = None,
-        key_password: str | None = None,
-        ca: FilePath | None = None,
-        ssl_context: ssl.SSLContext | None = None,
-        max_connections: int = 2,
-        pipeline: int = 1,
-        batch_size: int | None = None,
-        rate: float | str | None = None,
-        timeout: float = 30,
-        keepalive: float | None = 60,
-        pool_timeout: float = 60,
-        max_waiting: int = 10_000,
-        max_frame_size: int = MAX_FRAME_SIZE,
-        local_address: str | None = None,
-        dialect: str | None = None,
-        currency: str | None = None,
-        retry: RetryOption = 5,
-        quota: str | None = None,
-        fallback: Fallback | None = None,
-        on_billing: BillingHook | None = None,
-        registrar_id: str | None = None,
-        settle_time: float = 0.5,
-        extensions: Iterable[str] = (),
-        http_opening: str = "POST",
-        http_media_type: str = "text/xml",
-    ) -> None:
-        endpoint = parse_url(url)
-        has_files = any(each is not None for each in (cert, key, ca))
-        if ssl_context is not None and has_files:
-            raise InvalidArgument("give ssl_context, or cert, key and ca, but not both")
-        if ssl_context is None and (has_files or endpoint.scheme != "tcp"):
-            ssl_context = make_ssl_context(cert=cert, key=key, key_password=key_password, ca=ca)
-        if ssl_context is not None and endpoint.scheme == "tcp":
-            raise InvalidArgument("a tcp:// URL has no TLS: use tls://, or drop the certificates")
-        settings = Settings(
-            endpoint=endpoint,
-            username=username,
-            password=password,
-            ssl_context=ssl_context,
-            max_connections=max_connections,
-            pipeline=pipeline,
-            timeout=timeout,
-            keepalive=keepalive,
-            pool_timeout=pool_timeout,
-            max_waiting=max_waiting,
-            max_frame_size=max_frame_size,
-            local_address=local_address,
-            dialect=dialect,
-            currency=currency,
-            extensions=(extensions,) if isinstance(extensions, str) else tuple(extensions),
-            http_opening=http_opening,
-            http_media_type=http_media_type,
-        )
-        limits = Quota(parse_rate(rate))
-        if quota is not None:
-            account = f"{username}@{endpoint.host}"
-            limits = RedisQuota(
-                quota, account=account, rate=parse_rate(rate), sessions=max_connections
-            )
-        if fallback is not None and not isinstance(fallback, Lists):
-            fallback = Lists(*fallback) if isinstance(fallback, Sequence) else Lists(fallback)
-        size = None if batch_size is None else check_count(batch_size, "batch_size")
-        facts = RegistryFacts(
-            str(endpoint), batch_size=size or STEPS[0], http_opening=settings.http_opening
-        )
-        self._pool = Pool(settings, limits, retry, facts)
-        self._checks = SharedChecks(Checker(self._pool, size, fallback))
-        self._changer = Changer(
+    @taking(ClientOptions)
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        options = ClientOptions(*args, **kwargs)
+        self._pool = Pool(options)
+        self._checks = RegistryChecks(self._pool, options.fallback_lists())
+        self._router = CheckRouter(lambda name: self._checks)
+        self._changes = RegistryChanges(
             self._pool,
-            registrar=registrar_id or username,
-            settle_time=check_seconds(settle_time, "settle_time", zero=True),
-            hook=on_billing,
+            self._checks,
+            registrar=options.registrar_id or options.username,
+            settle_time=options.settle_time,
+            hook=options.on_billing,
         )
         self._entered: list[AsyncExitStack] = []
 
@@ -155,13 +118,13 @@ class Client(CheckCalls, DomainCalls, ObjectCalls, AccountCalls):
     @property
     def dialect(self) -> str | None:
         """The pricing dialect of the latest login; None before it, or if there is none."""
-        services = self._pool.connector.services
+        services = self._pool.negotiated
         return services.context.dialect if services else None
 
     @property
     def greeting(self) -> Greeting | None:
         """The greeting of the latest login; None before it."""
-        services = self._pool.connector.services
+        services = self._pool.negotiated
         return services.greeting if services else None
 
     @property
@@ -176,7 +139,330 @@ class Client(CheckCalls, DomainCalls, ObjectCalls, AccountCalls):
     async def hello(self) -> Greeting:
         """Fetch the registry's greeting on a connection of its own, without logging in."""
         self._pool.check_usable()
-        return await self._pool.retry.run(self._pool.connector.fetch_greeting)
+        return await self._pool.retry.run(self._pool.factory.fetch_greeting)
+
+    async def check(
+        self,
+        names: Iterable[str] | str,
+        *,
+        commands: Iterable[str] | str = ("create",),
+        period: PeriodLike | None = None,
+        currency: str | None = None,
+        phase: str | None = None,
+        subphase: str | None = None,
+        progress: bool = False,
+    ) -> Quotes:
+        """Return each name's availability, class and prices, in the order asked.
+
+        `period` goes with create and renew only. With no `commands`, only availability is asked.
+        A name that is invalid or refused gets a quote with `error` set.
+        """
+        question = make_question(commands, period, currency, phase, subphase)
+        return await self._router.check(names, question, progress)
+
+    def check_stream(
+        self,
+        names: Names,
+        *,
+        commands: Iterable[str] | str = ("create",),
+        period: PeriodLike | None = None,
+        currency: str | None = None,
+        phase: str | None = None,
+        subphase: str | None = None,
+        progress: bool = False,
+    ) -> AbstractAsyncContextManager[AsyncIterator[Quote]]:
+        """Give an async iterator of quotes, in input order, for an `async with` block.
+
+        `names` is read lazily, a bounded window ahead. Leaving the block stops the work.
+        """
+        question = make_question(commands, period, currency, phase, subphase)
+        return self._router.stream(names, question, progress)
+
+    async def execute(self, command: Command[Data]) -> Response[Data]:
+        """Send any builder and return its reply. A refusal raises `CommandError`.
+
+        A query is retried freely. A change is never applied twice; if its reply was lost and a
+        look-up showed its effect, the reply is a stand-in whose receipt is marked `recovered`.
+        """
+        if not isinstance(command, Command):
+            raise InvalidArgument(f"execute takes a builder, not a {type(command).__name__}")
+        return await (self._pool.ask if command.is_query else self._changes.send)(command)
+
+    async def _data(self, command: Command[Data], extensions: Iterable[Extension]) -> Data:
+        return (await self.execute(command.with_extension(*extensions))).data
+
+    async def info(
+        self, name: str, *, auth_code: str | None = None, extensions: Iterable[Extension] = ()
+    ) -> Domain:
+        """Look a domain up. Raises `ObjectNotFound` if it does not exist."""
+        return await self._data(DomainInfo(name, auth_code=auth_code), extensions)
+
+    async def create(
+        self,
+        name: str,
+        *,
+        period: PeriodLike | None = None,
+        fee: Price | Amount | None = None,
+        max_fee: Amount | None = None,
+        currency: str | None = None,
+        auth_code: str | None = None,
+        registrant: str | None = None,
+        contacts: Contacts = (),
+        nameservers: Sequence[str | NameServer] = (),
+        extensions: Iterable[Extension] = (),
+    ) -> Receipt:
+        """Register a name, for the `fee` that was quoted or for at most `max_fee`.
+
+        Where no auth code is given, one is generated and returned in the receipt.
+        """
+        command = DomainCreate(
+            name,
+            period=period,
+            auth_code=auth_code,
+            registrant=registrant,
+            contacts=contacts,
+            nameservers=nameservers,
+        )
+        return await self._changes.buy(
+            command.with_extension(*extensions), Payment(fee, max_fee, currency)
+        )
+
+    async def renew(
+        self,
+        name: str,
+        *,
+        period: PeriodLike | None = None,
+        expires: date | str | None = None,
+        fee: Price | Amount | None = None,
+        max_fee: Amount | None = None,
+        currency: str | None = None,
+        extensions: Iterable[Extension] = (),
+    ) -> Receipt:
+        """Extend a registration. The present expiry is looked up unless `expires` gives it.
+
+        Give it from your own records: the registry then refuses a renewal that was already made.
+        """
+        payment = Payment(fee, max_fee, currency)
+        command = DomainRenew(name, period=period, expires=date.min if expires is None else expires)
+        return await self._changes.renew(command.with_extension(*extensions), payment, expires)
+
+    async def transfer(
+        self,
+        name: str,
+        *,
+        op: Operation = "request",
+        auth_code: str | None = None,
+        period: PeriodLike | None = None,
+        fee: Price | Amount | None = None,
+        max_fee: Amount | None = None,
+        currency: str | None = None,
+        extensions: Iterable[Extension] = (),
+    ) -> Receipt:
+        """Request, query, approve, reject or cancel a transfer. Only a request takes a fee."""
+        command = DomainTransfer(name, op=op, auth_code=auth_code, period=period)
+        return await self._changes.buy(
+            command.with_extension(*extensions), Payment(fee, max_fee, currency)
+        )
+
+    async def restore(
+        self,
+        name: str,
+        *,
+        report: RestoreReport | None = None,
+        fee: Price | Amount | None = None,
+        max_fee: Amount | None = None,
+        currency: str | None = None,
+        extensions: Iterable[Extension] = (),
+    ) -> Receipt:
+        """Request the restore of a deleted domain or, given a `report`, complete one."""
+        command = DomainRestore(name, report=report)
+        return await self._changes.buy(
+            command.with_extension(*extensions), Payment(fee, max_fee, currency)
+        )
+
+    async def update(
+        self,
+        name: str,
+        *,
+        add_nameservers: Sequence[str | NameServer] = (),
+        remove_nameservers: Sequence[str | NameServer] = (),
+        add_contacts: Contacts = (),
+        remove_contacts: Contacts = (),
+        add_statuses: Sequence[str] = (),
+        remove_statuses: Sequence[str] = (),
+        registrant: str | None = None,
+        auth_code: str | None = None,
+        fee: Price | Amount | None = None,
+        max_fee: Amount | None = None,
+        currency: str | None = None,
+        extensions: Iterable[Extension] = (),
+    ) -> Receipt:
+        """Change a domain. None leaves `registrant` or `auth_code` alone, and `""` removes it."""
+        command = DomainUpdate(
+            name,
+            add_nameservers=add_nameservers,
+            remove_nameservers=remove_nameservers,
+            add_contacts=add_contacts,
+            remove_contacts=remove_contacts,
+            add_statuses=add_statuses,
+            remove_statuses=remove_statuses,
+            registrant=registrant,
+            auth_code=auth_code,
+        )
+        return await self._changes.buy(
+            command.with_extension(*extensions), Payment(fee, max_fee, currency)
+        )
+
+    async def delete(self, name: str, *, extensions: Iterable[Extension] = ()) -> Receipt:
+        """Delete a domain. Within a grace period, the receipt shows the credit."""
+        return await self._data(DomainDelete(name), extensions)
+
+    async def check_contacts(
+        self, ids: Iterable[str] | str, *, extensions: Iterable[Extension] = ()
+    ) -> Mapping[str, Availability]:
+        """Ask whether contact ids are free."""
+        return await self._data(ContactCheck(ids), extensions)
+
+    async def contact_info(
+        self, id: str, *, auth_code: str | None = None, extensions: Iterable[Extension] = ()
+    ) -> Contact:
+        """Look a contact up."""
+        return await self._data(ContactInfo(id, auth_code=auth_code), extensions)
+
+    async def create_contact(
+        self,
+        id: str,
+        *,
+        postal: PostalInfo | Sequence[PostalInfo],
+        email: str,
+        voice: str | None = None,
+        fax: str | None = None,
+        auth_code: str | None = None,
+        disclosure: Disclosure | None = None,
+        extensions: Iterable[Extension] = (),
+    ) -> Receipt:
+        """Create a contact. Write numbers like +49.301234567, with any extension after an x."""
+        command = ContactCreate(
+            id,
+            postal=postal,
+            email=email,
+            voice=voice,
+            fax=fax,
+            auth_code=auth_code,
+            disclosure=disclosure,
+        )
+        return await self._data(command, extensions)
+
+    async def update_contact(
+        self,
+        id: str,
+        *,
+        postal: PostalInfo | Sequence[PostalInfo] = (),
+        email: str | None = None,
+        voice: str | None = None,
+        fax: str | None = None,
+        auth_code: str | None = None,
+        disclosure: Disclosure | None = None,
+        add_statuses: Sequence[str] = (),
+        remove_statuses: Sequence[str] = (),
+        extensions: Iterable[Extension] = (),
+    ) -> Receipt:
+        """Change a contact. None leaves a field alone, and `""` removes `voice` or `fax`."""
+        command = ContactUpdate(
+            id,
+            postal=postal,
+            email=email,
+            voice=voice,
+            fax=fax,
+            auth_code=auth_code,
+            disclosure=disclosure,
+            add_statuses=add_statuses,
+            remove_statuses=remove_statuses,
+        )
+        return await self._data(command, extensions)
+
+    async def delete_contact(self, id: str, *, extensions: Iterable[Extension] = ()) -> Receipt:
+        """Delete a contact."""
+        return await self._data(ContactDelete(id), extensions)
+
+    async def check_hosts(
+        self, names: Iterable[str] | str, *, extensions: Iterable[Extension] = ()
+    ) -> Mapping[str, Availability]:
+        """Ask whether host names are free."""
+        return await self._data(HostCheck(names), extensions)
+
+    async def host_info(self, name: str, *, extensions: Iterable[Extension] = ()) -> Host:
+        """Look a host up."""
+        return await self._data(HostInfo(name), extensions)
+
+    async def create_host(
+        self, name: str, *, addresses: Sequence[str] = (), extensions: Iterable[Extension] = ()
+    ) -> Receipt:
+        """Create a host. One under a domain of this registry needs its addresses."""
+        return await self._data(HostCreate(name, addresses=addresses), extensions)
+
+    async def update_host(
+        self,
+        name: str,
+        *,
+        add_addresses: Sequence[str] = (),
+        remove_addresses: Sequence[str] = (),
+        add_statuses: Sequence[str] = (),
+        remove_statuses: Sequence[str] = (),
+        new_name: str | None = None,
+        extensions: Iterable[Extension] = (),
+    ) -> Receipt:
+        """Change a host's addresses, statuses or name."""
+        command = HostUpdate(
+            name,
+            add_addresses=add_addresses,
+            remove_addresses=remove_addresses,
+            add_statuses=add_statuses,
+            remove_statuses=remove_statuses,
+            new_name=new_name,
+        )
+        return await self._data(command, extensions)
+
+    async def delete_host(self, name: str, *, extensions: Iterable[Extension] = ()) -> Receipt:
+        """Delete a host."""
+        return await self._data(HostDelete(name), extensions)
+
+    async def poll(self) -> Message | None:
+        """Return the oldest message without removing it, or None if the queue is empty."""
+        return await self._data(PollRequest(), ())
+
+    async def acknowledge(self, message: Message | str) -> None:
+        """Remove a message, given as itself or by its id, from the queue."""
+        await self._data(PollAck(message.id if isinstance(message, Message) else message), ())
+
+    def messages(self, *, wait: float | None = None) -> AsyncIterator[Message]:
+        """Iterate over the queue. A message is acknowledged only when the next one is asked for.
+
+        So one whose handling raised, or left the loop, comes again. The iteration ends when the
+        queue is empty, unless `wait` gives the seconds after which to look again.
+        """
+        return MessageQueue(
+            self.poll, self.acknowledge, None if wait is None else check_seconds(wait, "wait")
+        )
+
+    async def balance(self) -> Balance | None:
+        """Return the account's funds; `source` says from where.
+
+        They come from the registry if it offers a balance query, else from this client's last
+        receipt that showed them. If there is neither, the result is None.
+        """
+        services = await self._pool.services()
+        if command := BalanceInfo.offered_in((*services.objects, *services.extensions)):
+            funds = await self._data(command, ())
+            self._pool.facts.note_account_currency(funds.currency, "the balance is in it")
+            return funds
+        return self._changes.last_balance
+
+    async def change_password(self, new_password: str) -> None:
+        """Change the password with a new login. This client then uses the new one."""
+        check_token(new_password, "new_password", longest=1024)
+
+        await self._pool.change_password(new_password)
 
     async def aclose(self) -> None:
         """Give commands in flight up to three seconds, then log out and hang up."""
@@ -191,16 +477,8 @@ class Client(CheckCalls, DomainCalls, ObjectCalls, AccountCalls):
         self._entered.append(stack)
         return self
 
-    async def __aexit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
-        await self._entered.pop().__aexit__(kind, error, traceback)
-
-    def _route(self, name: str) -> SharedChecks:
-        return self._checks
+    async def __aexit__(self, *exception: Any) -> None:
+        await self._entered.pop().__aexit__(*exception)
 
     def __repr__(self) -> str:
         settings = self._pool.settings

@@ -1,14 +1,15 @@
 """The configuration file: named registry profiles, in TOML."""
 
-import codecs
 import difflib
 import os
 import tomllib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
+from eppfee_client.client.options import ClientOptions
+from eppfee_client.lists.files.decoding import marked_encoding
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.names import normalize_suffix
 from eppfee_client.transport.certificates import FilePath
@@ -17,21 +18,24 @@ FORMAT_VERSION = 1
 
 _SECRETS = ("password", "key_password")
 _PATHS = ("cert", "key", "ca", *(f"{secret}_file" for secret in _SECRETS))
-_TEXT = ((str,), "text in quotes")
-_KINDS: dict[str, tuple[tuple[type, ...], str]] = {
-    **dict.fromkeys(("url", "username", "registrar_id", "local_address", "quota"), _TEXT),
-    **dict.fromkeys(("dialect", "currency", "http_opening", "http_media_type"), _TEXT),
-    **dict.fromkeys((*_PATHS, *(f"{secret}_env" for secret in _SECRETS)), _TEXT),
-    **dict.fromkeys(
-        ("max_connections", "pipeline", "batch_size", "retry", "max_waiting", "max_frame_size"),
-        ((int,), "a whole number"),
-    ),
-    **dict.fromkeys(
-        ("timeout", "keepalive", "pool_timeout", "settle_time"),
-        ((int, float), "a number of seconds"),
-    ),
-    **dict.fromkeys(("tlds", "extensions"), ((list,), "a list of texts")),
-    "rate": ((int, float, str), 'a number, or a text such as "600/minute"'),
+_IN_WORDS = {
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    bool: "true or false",
+    list: "a list of texts",
+}
+# The TOML types that each key takes: those of the option that it sets.
+_KINDS: dict[str, list[type]] = {
+    **{
+        option.name: kinds
+        for option in fields(ClientOptions)
+        if (kinds := [kind for kind in _IN_WORDS if kind in (option.type, *get_args(option.type))])
+        and option.name not in _SECRETS
+    },
+    **{f"{secret}_{source}": [str] for secret in _SECRETS for source in ("env", "file")},
+    "tlds": [list],
+    "extensions": [list],
 }
 
 
@@ -109,10 +113,12 @@ def _check_profile(table: dict[str, Any], name: str, path: Path) -> Profile:
         if key in _SECRETS:
             raise InvalidArgument(f"{place}: keep {key} out of it; use {key}_env or {key}_file")
         _require_known(key, _KINDS, f"{place}: unknown key")
-        types, wanted = _KINDS[key]
-        items = value if isinstance(value, list) else ()
-        if type(value) not in types or not all(isinstance(item, str) for item in items):
-            raise InvalidArgument(f"{place}: {key} must be {wanted}")
+        kinds, items = _KINDS[key], value if isinstance(value, list) else ()
+        fits = type(value) in kinds or (type(value) is int and float in kinds)
+        if not fits or not all(isinstance(item, str) for item in items):
+            raise InvalidArgument(
+                f"{place}: {key} must be {' or '.join(map(_IN_WORDS.__getitem__, kinds))}"
+            )
     for key in ("url", "username"):
         if key not in table:
             raise InvalidArgument(f"{place}: {key} is missing")
@@ -140,8 +146,7 @@ def _require_known(word: str, known: Collection[str], complaint: str) -> None:
 def _read_text(path: Path, what: str) -> str:
     try:
         data = path.read_bytes()
-        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
+        return data.decode(marked_encoding(data) or "utf-8")
     except OSError as error:
         raise InvalidArgument(f"cannot read the {what} {path}: {error.strerror}") from None
     except ValueError:

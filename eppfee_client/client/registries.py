@@ -3,13 +3,12 @@
 from collections.abc import Callable, Coroutine, Mapping
 from contextlib import AsyncExitStack
 from functools import wraps
-from types import TracebackType
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 
 import anyio
 
-from eppfee_client.checks.router import CheckCalls
-from eppfee_client.checks.sharing import SharedChecks
+from eppfee_client.checks.registry_checks import RegistryChecks
+from eppfee_client.checks.router import CheckRouter
 from eppfee_client.checks.task_groups import gather
 from eppfee_client.client.client import Client
 from eppfee_client.client.profiles import config_path, load_profiles
@@ -37,20 +36,26 @@ def _routed(
     return routed
 
 
-class Registries(CheckCalls):
+def _shared(
+    call: Callable[Concatenate[Client, Arguments], Result],
+) -> Callable[Concatenate["Registries", Arguments], Result]:
+    """Reuse a call of `Client` that needs nothing of it but `_router`."""
+    return cast("Callable[..., Result]", call)
+
+
+class Registries:
     """Sends each name to the client of its longest matching suffix.
 
     In a check, a registry that fails gives only its own names an `error`. Closing this closes the
     clients.
     """
 
-    _tolerant = True
-
     def __init__(self, clients: Mapping[str, Client]) -> None:
         self._by_suffix = {normalize_suffix(suffix): client for suffix, client in clients.items()}
         if len(self._by_suffix) < len(clients):
             raise InvalidArgument("a suffix is given twice, in different spellings")
         self._clients = list(dict.fromkeys(clients.values()))
+        self._router = CheckRouter(self._route, tolerant=True)
         self._entered: list[AsyncExitStack] = []
 
     @classmethod
@@ -78,11 +83,13 @@ class Registries(CheckCalls):
             raise InvalidArgument(f"no registry is configured for {name}")
         return client
 
-    def _route(self, name: str) -> SharedChecks | Quote:
+    def _route(self, name: str) -> RegistryChecks | Quote:
         if client := self._find(name):
-            return client._route(name)
+            return client._checks
         return Quote(name, error=f"not answered: no registry is configured for .{suffix_of(name)}")
 
+    check = _shared(Client.check)
+    check_stream = _shared(Client.check_stream)
     info = _routed(Client.info)
     create = _routed(Client.create)
     renew = _routed(Client.renew)
@@ -105,13 +112,8 @@ class Registries(CheckCalls):
             self._entered.append(stack.pop_all())
         return self
 
-    async def __aexit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
-        await self._entered.pop().__aexit__(kind, error, traceback)
+    async def __aexit__(self, *exception: Any) -> None:
+        await self._entered.pop().__aexit__(*exception)
 
     def __repr__(self) -> str:
         return f"Registries({', '.join(map(repr, self._by_suffix))})"

@@ -14,7 +14,6 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from eppfee_client.lists.cells.headings import COMMANDS
-from eppfee_client.lists.formats.filenames import to_date, to_moment, to_version
 from eppfee_client.models.amounts import to_amount, to_currency
 from eppfee_client.models.display import MAX_HTML_ROWS, html_table
 from eppfee_client.models.errors import InvalidArgument
@@ -228,3 +227,30 @@ def _checked(entry: PremiumEntry) -> PremiumEntry:
     }
     fee_class = entry.fee_class or None
     return PremiumEntry(fee_class, **fees, status=entry.status, effective=entry.effective)
+
+
+def to_moment(value: datetime.date | str | None) -> datetime.datetime | None:
+    """Check a date or a time that a caller gave. Without a zone, it is in UTC."""
+    if value is None:
+        return None
+    try:
+        text = value.isoformat() if isinstance(value, datetime.date) else value
+        moment = datetime.datetime.fromisoformat(text)
+    except (TypeError, ValueError):
+        raise InvalidArgument(f"invalid date {value!r}: write it as YYYY-MM-DD") from None
+    if moment.tzinfo is None:
+        return moment.replace(tzinfo=datetime.UTC)
+    return moment.astimezone(datetime.UTC)
+
+
+def to_date(value: datetime.date | str | None) -> datetime.date | None:
+    """Check a date that a caller gave."""
+    moment = to_moment(value)
+    return moment.date() if moment else None
+
+
+def to_version(value: int | None) -> int | None:
+    """Check a version number that a caller gave."""
+    if value is not None and (type(value) is not int or not 0 <= value < 10**18):
+        raise InvalidArgument(f"invalid version {value!r}: use a whole number, 0 or more")
+    return value

@@ -53,7 +53,7 @@ class _Awaited:
             self.wake.set()
 
 
-class Wire:
+class Connection:
     """A connection on which several commands may be in flight."""
 
     def __init__(self, transport: Transport, counters: Counters, timeout: float, name: str) -> None:

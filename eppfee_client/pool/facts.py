@@ -3,6 +3,8 @@
 import logging
 from typing import Generic, TypeVar
 
+from eppfee_client.pool.settings import Settings
+
 log = logging.getLogger("eppfee_client.pool")
 
 Value = TypeVar("Value")
@@ -25,16 +27,17 @@ class Fact(Generic[Value]):
 class RegistryFacts:
     """All the beliefs about one registry account, each with the value that it starts from."""
 
-    def __init__(self, registry: str, *, batch_size: int, http_opening: str) -> None:
+    def __init__(self, settings: Settings) -> None:
         def fact(what: str, value: Value) -> Fact[Value]:
-            return Fact(f"{registry}: {what}", value)
+            return Fact(f"{settings.endpoint}: {what}", value)
 
-        self.batch_size = fact("the batch size", batch_size)
+        # Every registry that we know of takes five names.
+        self.batch_size = fact("the batch size", settings.batch_size or 5)
         self.account_currency: Fact[str | None] = fact("the account's currency", None)
         self.check_currency: Fact[str | None] = fact("the currency that checks must name", None)
         self.takes_launch_check = fact("asking for availability in a phase", True)
         self.refused_services: Fact[tuple[str, ...]] = fact("what logins leave out", ())
-        self.http_opening = fact("the request that opens a session", http_opening)
+        self.http_opening = fact("the request that opens a session", settings.http_opening)
 
     def note_account_currency(self, currency: str | None, evidence: str) -> None:
         """Note the currency of a receipt or a balance, which beats a guessed one."""

@@ -8,8 +8,8 @@ import anyio
 from eppfee_client.models.errors import EppError, PoolTimeout, SessionLimit, TransportError
 from eppfee_client.pool.quota import Quota
 from eppfee_client.pool.session import Session
-from eppfee_client.pool.session_factory import Connector
-from eppfee_client.pool.session_queue import Roster
+from eppfee_client.pool.session_factory import SessionFactory
+from eppfee_client.pool.session_queue import SessionQueue
 from eppfee_client.pool.stats import Counters
 
 log = logging.getLogger("eppfee_client.pool")
@@ -20,16 +20,16 @@ _LONGEST_PAUSE = 1.0
 _SHORTEST_PATIENCE = 2.0
 
 
-class Opener:
-    """Turns the roster's leave to open into a session."""
+class PoolGrowth:
+    """Turns the queue's leave to open into a session."""
 
     def __init__(
-        self, roster: Roster, connector: Connector, quota: Quota, counters: Counters
+        self, queue: SessionQueue, factory: SessionFactory, quota: Quota, counters: Counters
     ) -> None:
         #: Sessions in a row that logged in, and were lost before they had answered anything.
         self.barren = 0
-        self._roster = roster
-        self._connector = connector
+        self._queue = queue
+        self._factory = factory
         self._quota = quota
         self._counters = counters
         self._reconnect_at = 0.0
@@ -39,7 +39,7 @@ class Opener:
 
     async def open(self, deadline: float, new_password: str | None) -> Session | None:
         """Return a new session, held alone. None means to wait for one of the others instead."""
-        roster = self._roster
+        queue = self._queue
         session = None
         try:
             with anyio.CancelScope() as scope:
@@ -55,43 +55,43 @@ class Opener:
             ):
                 raise
             self._note_failure(str(error))
-            if not roster.sessions and roster.opening == 1:
+            if not queue.sessions and queue.opening == 1:
                 # One failure answers for the whole queue, so that an outage is not met by a storm.
-                roster.fail_waiters(error)
+                queue.fail_waiters(error)
                 raise
         finally:
             del self._under_way[scope]
-            roster.opening -= 1
+            queue.opening -= 1
             if session is None:
-                roster.serve()
+                queue.serve()
         self._limit_patience()
         return session
 
     async def _connect(self, lease: str, new_password: str | None) -> Session:
         started = monotonic()
-        session = await self._connector.open(lease, new_password, self._roster.sessions.append)
+        session = await self._factory.open(lease, new_password, self._queue.sessions.append)
         session.users, session.exclusive = 1, True
-        self._roster.sessions.append(session)
-        self._roster.failures = 0
+        self._queue.sessions.append(session)
+        self._queue.failures = 0
         self._patience = max(_SHORTEST_PATIENCE, 4 * (monotonic() - started))
         return session
 
     def _limit_patience(self) -> None:
         """While a session works, no caller sits out a whole time-out for a further one."""
-        if any(session.usable and session.logged_in for session in self._roster.sessions):
+        if any(session.usable and session.logged_in for session in self._queue.sessions):
             for scope, is_optional in self._under_way.items():
                 if is_optional:
                     scope.deadline = min(scope.deadline, anyio.current_time() + self._patience)
 
     async def _claim(self, deadline: float) -> str | None:
-        roster = self._roster
-        if roster.failures and not roster.sessions:
+        queue = self._queue
+        if queue.failures and not queue.sessions:
             await anyio.sleep(max(0, self._reconnect_at - monotonic()))
         elif self.barren > 2:
             await anyio.sleep(min(0.02 * self.barren, _LONGEST_PAUSE))
         while (lease := await self._quota.claim()) is None:
-            if roster.sessions or roster.opening > 1:
-                roster.stop_growing(5 * CLAIM_INTERVAL)
+            if queue.sessions or queue.opening > 1:
+                queue.stop_growing(5 * CLAIM_INTERVAL)
                 return None
             if monotonic() > deadline:
                 raise PoolTimeout(
@@ -102,14 +102,14 @@ class Opener:
         return lease
 
     def _note_failure(self, cause: str) -> None:
-        roster = self._roster
+        queue = self._queue
         self._counters.connect_failures += 1
-        doubling = 2.0 ** min(roster.failures, 6)
-        roster.failures += 1
-        roster.stop_growing(doubling)
+        doubling = 2.0 ** min(queue.failures, 6)
+        queue.failures += 1
+        queue.stop_growing(doubling)
         self._reconnect_at = monotonic() + min(0.05 * doubling, _LONGEST_PAUSE)
-        if roster.sessions:
-            log.warning("carrying on with %d session(s): %s", len(roster.sessions), cause)
+        if queue.sessions:
+            log.warning("carrying on with %d session(s): %s", len(queue.sessions), cause)
 
     def stop(self) -> None:
         """Give up the sessions that are being opened, and open no more."""

@@ -10,22 +10,21 @@ from typing import TypeVar
 import anyio
 import anyio.lowlevel
 
-from eppfee_client.models.errors import (
-    ClientClosed,
-    EppError,
-    PoolTimeout,
-)
+from eppfee_client.models.errors import ClientClosed, EppError, PoolTimeout
 from eppfee_client.pool.facts import RegistryFacts
-from eppfee_client.pool.growth import CLAIM_INTERVAL, Opener
+from eppfee_client.pool.growth import CLAIM_INTERVAL, PoolGrowth
 from eppfee_client.pool.logouts import LoggedOut, LogoutDetector
 from eppfee_client.pool.negotiation import Services
 from eppfee_client.pool.quota import Quota
-from eppfee_client.pool.retry import Retry, RetryOption
+from eppfee_client.pool.redis_quota import RedisQuota
+from eppfee_client.pool.retry import Retry
 from eppfee_client.pool.session import Session
-from eppfee_client.pool.session_factory import Connector
-from eppfee_client.pool.session_queue import Grant, Roster, Waiter
-from eppfee_client.pool.settings import Settings
+from eppfee_client.pool.session_factory import SessionFactory
+from eppfee_client.pool.session_queue import Grant, SessionQueue, Waiter
+from eppfee_client.pool.settings import Settings, parse_rate
 from eppfee_client.pool.stats import Counters, Stats
+from eppfee_client.protocol.command import Command
+from eppfee_client.protocol.response import Response
 
 Result = TypeVar("Result")
 Job = Callable[[Session], Awaitable[Result]]
@@ -40,31 +39,36 @@ _SHORTEST_TURN_SECONDS = 2.0
 class Pool:
     """Opens sessions on demand, lends them out, and replaces those that fail."""
 
-    def __init__(
-        self, settings: Settings, quota: Quota, retry: RetryOption, facts: RegistryFacts
-    ) -> None:
+    def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.facts = facts
+        self.facts = RegistryFacts(settings)
         self.counters = Counters()
-        self.retry = Retry(retry, self.counters)
-        self.connector = Connector(settings, quota, self.counters, facts)
+        self.retry = Retry(settings.retry, self.counters)
+        rate, account = parse_rate(settings.rate), f"{settings.username}@{settings.endpoint.host}"
+        self._quota = quota = (
+            Quota(rate)
+            if settings.quota is None
+            else RedisQuota(
+                settings.quota, account=account, rate=rate, sessions=settings.max_connections
+            )
+        )
+        self.factory = SessionFactory(settings, quota, self.counters, self.facts)
         #: Callers that wait for a shared command instead of for a session of their own.
         self.waiting_elsewhere = 0
-        self._quota = quota
-        self._roster = Roster(settings.max_connections, settings.pipeline)
+        self._queue = SessionQueue(settings.max_connections, settings.pipeline)
         self._home: tuple[int, object] | None = None
         self._closed = False
         self._logouts = LogoutDetector()
-        self._opener = Opener(self._roster, self.connector, quota, self.counters)
+        self._growth = PoolGrowth(self._queue, self.factory, quota, self.counters)
 
     @property
     def stats(self) -> Stats:
         """A snapshot of the counters."""
-        counters, sessions = self.counters, self._roster.sessions
+        counters, sessions = self.counters, self._queue.sessions
         return Stats(
             sessions=len(sessions),
             idle=sum(not session.users for session in sessions),
-            waiting=len(self._roster.waiters) + self.waiting_elsewhere,
+            waiting=len(self._queue.waiters) + self.waiting_elsewhere,
             sessions_opened=counters.sessions_opened,
             connect_failures=counters.connect_failures,
             commands=counters.commands,
@@ -74,17 +78,32 @@ class Pool:
             max_latency=counters.max_latency if counters.replies else None,
         )
 
+    @property
+    def negotiated(self) -> Services | None:
+        """What the latest login negotiated; None before it."""
+        return self.factory.services
+
     async def services(self) -> Services:
         """Return what was negotiated, logging in first if that never happened."""
 
         async def look(session: Session) -> Services:
             return session.services
 
-        return self.connector.services or await self.query(look)
+        return self.negotiated or await self.query(look)
 
     async def query(self, job: Job[Result]) -> Result:
         """Run a job that changes nothing, again and on other sessions if need be."""
         return await self.retry.run(partial(self.query_once, job))
+
+    async def ask(self, query: Command[Result]) -> Response[Result]:
+        """Send a query, as several commands if the session's dialect needs that."""
+
+        async def job(session: Session) -> Response[Result]:
+            parts = query.split(session.services.context)
+            first, *others = [await session.send(part) for part in parts]
+            return first.joined(others)
+
+        return await self.query(job)
 
     async def query_once(self, job: Job[Result], *, exclusive: bool = False) -> Result:
         """Run a job that changes nothing, once more only if the login was forgotten."""
@@ -115,19 +134,29 @@ class Pool:
                     raise LoggedOut(error) from None
                 raise
         except Exception:
-            self._opener.barren += session.wire.broken and not session.has_answered
+            self._growth.barren += session.connection.broken and not session.has_answered
             await self._release(session)
             raise
         except BaseException:
-            if session.wire.transport.outlives_connection and not self._closed:
+            if session.connection.transport.outlives_connection and not self._closed:
                 # It needs a logout, for which a cancelled caller has no time. The next one does it.
-                self._roster.give_back(session)
+                self._queue.give_back(session)
             else:
                 await self._release(session)
             raise
-        self._opener.barren = 0
+        self._growth.barren = 0
         await self._release(session)
         return result
+
+    async def change_password(self, new_password: str) -> None:
+        """Change the password with a new login."""
+
+        async def nothing_more(session: Session) -> None:
+            """The login has done it."""
+
+        await self.retry.run(
+            partial(self.lend, nothing_more, opened_after=math.inf, new_password=new_password)
+        )
 
     def check_usable(self) -> None:
         """Refuse a closed client, and one whose sockets belong to another loop or process."""
@@ -144,7 +173,7 @@ class Pool:
 
     def check_room(self) -> None:
         """Refuse a caller for whom the queue has no room."""
-        if len(self._roster.waiters) + self.waiting_elsewhere >= self.settings.max_waiting:
+        if len(self._queue.waiters) + self.waiting_elsewhere >= self.settings.max_waiting:
             raise PoolTimeout(
                 f"{self.settings.max_waiting:,} callers are already waiting for a session: "
                 "start fewer at once, or raise max_waiting"
@@ -161,12 +190,12 @@ class Pool:
         self, exclusive: bool, opened_after: float | None, new_password: str | None
     ) -> Session:
         self.check_usable()
-        roster = self._roster
+        queue = self._queue
         deadline = monotonic() + self.settings.pool_timeout
         alone = exclusive or opened_after is not None
         had_turn = False
         while True:
-            grant = roster.grant(alone) if had_turn or not roster.waiters else None
+            grant = queue.grant(alone) if had_turn or not queue.waiters else None
             grant = grant or await self._wait(alone, deadline, had_turn)
             had_turn = True
             if isinstance(grant, Session) and not grant.exclusive:
@@ -174,29 +203,29 @@ class Pool:
             if isinstance(grant, Session) and await self._keep_or_close(grant, opened_after):
                 session: Session | None = grant
             else:
-                session = await self._opener.open(deadline, new_password)
+                session = await self._growth.open(deadline, new_password)
             if session:
                 session.exclusive = exclusive
-                roster.serve()
+                queue.serve()
                 return session
             self.check_usable()
 
     async def _wait(self, exclusive: bool, deadline: float, at_head: bool) -> Grant:
-        roster = self._roster
+        queue = self._queue
         waiter = Waiter(exclusive, anyio.Event())
         if at_head:
-            roster.waiters.appendleft(waiter)
+            queue.waiters.appendleft(waiter)
         else:
             self.check_room()
-            roster.waiters.append(waiter)
+            queue.waiters.append(waiter)
         try:
             with anyio.move_on_after(deadline - monotonic()):
                 await waiter.woken.wait()
         except BaseException:
-            roster.leave(waiter)
+            queue.leave(waiter)
             raise
         if waiter.outcome is None:
-            roster.leave(waiter)
+            queue.leave(waiter)
             raise self.timed_out()
         if isinstance(waiter.outcome, EppError):
             raise waiter.outcome
@@ -210,18 +239,18 @@ class Pool:
             if await self._is_ready(session):
                 return True
         except BaseException:
-            self._roster.give_back(session)
+            self._queue.give_back(session)
             raise
-        self._roster.opening += 1
+        self._queue.opening += 1
         try:
             await self._discard(session)
         except BaseException:
-            self._roster.give_back("open")
+            self._queue.give_back("open")
             raise
         return False
 
     async def _is_ready(self, session: Session) -> bool:
-        await self.connector.finish_login(session)
+        await self.factory.finish_login(session)
         # Longer than a reply takes, since a new login would take several times that.
         patience = min(max(1.0, 3 * (self.counters.mean_latency or 0)), self.settings.timeout)
         return await session.ready(self.settings.keepalive, patience)
@@ -232,7 +261,7 @@ class Pool:
         if session.users == 1 and (self._closed or not session.usable):
             await self._discard(session)
         else:
-            self._roster.give_back(session)
+            self._queue.give_back(session)
 
     async def _discard(self, session: Session) -> None:
         # It keeps its place until it is closed, or the registry would see one too many.
@@ -240,18 +269,18 @@ class Pool:
         try:
             await session.close()
         finally:
-            if session in self._roster.sessions:
-                self._roster.sessions.remove(session)
-            self._roster.serve()
+            if session in self._queue.sessions:
+                self._queue.sessions.remove(session)
+            self._queue.serve()
 
     async def keep_alive(self) -> None:
         """Say hello on silent sessions, and give idle ones up to processes that wait."""
         keepalive = self.settings.keepalive or math.inf
         while True:
-            idle = [session for session in self._roster.sessions if not session.users]
+            idle = [session for session in self._queue.sessions if not session.users]
             due = min((keepalive - session.silent_for for session in idle), default=math.inf)
             await anyio.sleep(max(0, min(due, keepalive / 4, self._quota.sharing_interval or 15)))
-            for session in list(self._roster.sessions):
+            for session in list(self._queue.sessions):
                 if not session.users:
                     await self._tend(session, keepalive)
 
@@ -267,7 +296,7 @@ class Pool:
         except EppError:
             session.retire()
         except BaseException:
-            self._roster.give_back(session)
+            self._queue.give_back(session)
             raise
         await self._release(session)
 
@@ -278,23 +307,23 @@ class Pool:
         self._closed = True
         if self._home and self._home != (os.getpid(), anyio.lowlevel.current_token()):
             return  # The sockets are not ours to close.
-        roster = self._roster
-        roster.fail_waiters(ClientClosed("the client was closed"))
-        self._opener.stop()
+        queue = self._queue
+        queue.fail_waiters(ClientClosed("the client was closed"))
+        self._growth.stop()
         try:
             with anyio.move_on_after(CLOSE_GRACE_SECONDS, shield=True):
                 async with anyio.create_task_group() as closers:
-                    while roster.sessions or roster.opening:
-                        for session in roster.sessions:
+                    while queue.sessions or queue.opening:
+                        for session in queue.sessions:
                             if not session.users:
                                 session.users = 1
                                 closers.start_soon(self._discard, session)
                         await anyio.sleep(0.002)
         finally:
-            stuck, roster.sessions = roster.sessions, []
+            stuck, queue.sessions = queue.sessions, []
             for session in stuck:
                 session.logged_in = False
-                session.wire.transport.abort()
+                session.connection.transport.abort()
             with anyio.CancelScope(shield=True):
                 for session in stuck:
                     await session.close()

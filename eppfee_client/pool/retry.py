@@ -15,13 +15,12 @@ from eppfee_client.models.errors import (
     SessionLimit,
     TransportError,
 )
-from eppfee_client.pool.settings import check_count
+from eppfee_client.pool.settings import RetryOption, check_count
 from eppfee_client.pool.stats import Counters
 
 log = logging.getLogger("eppfee_client.pool")
 
 Result = TypeVar("Result")
-RetryOption = int | Mapping[str, Any] | tenacity.BaseRetrying
 
 # A cut session is replaced within 0.1 s, and five attempts span 2 to 4 s.
 _WAIT = tenacity.wait_exponential(0.05, 10, 3) + tenacity.wait_random_exponential(0.05, 10, 3)

@@ -10,7 +10,7 @@ import anyio
 
 from eppfee_client.extensions.namestore import NAMESTORE, with_namestore
 from eppfee_client.models.errors import EppError
-from eppfee_client.pool.connection import Reply, Wire
+from eppfee_client.pool.connection import Connection, Reply
 from eppfee_client.pool.negotiation import Services
 from eppfee_client.pool.quota import Quota
 from eppfee_client.protocol.command import Command, new_client_trid
@@ -31,8 +31,10 @@ PROBE_SECONDS = 5.0
 class Session:
     """A connection and what was negotiated on it. The pool keeps `users` and `exclusive`."""
 
-    def __init__(self, wire: Wire, services: Services, quota: Quota, lease: str) -> None:
-        self.wire = wire
+    def __init__(
+        self, connection: Connection, services: Services, quota: Quota, lease: str
+    ) -> None:
+        self.connection = connection
         self.services = services
         self.opened = monotonic()
         self.users = 0
@@ -47,12 +49,12 @@ class Session:
     @property
     def usable(self) -> bool:
         """Whether it may be given new commands."""
-        return not (self._retired or self.wire.broken) and self._quota.holds(self._lease)
+        return not (self._retired or self.connection.broken) and self._quota.holds(self._lease)
 
     @property
     def silent_for(self) -> float:
         """Seconds since the registry last said anything."""
-        return monotonic() - self.wire.last_heard
+        return monotonic() - self.connection.last_heard
 
     def retire(self) -> None:
         """Take no new commands, and close when those in flight are done."""
@@ -94,7 +96,7 @@ class Session:
         if not self._quota.holds(self._lease):
             raise NotSent("the session's lease on the shared quota has lapsed", step="quota")
         try:
-            return await self.wire.exchange(xml, client_trid, command, on_write)
+            return await self.connection.exchange(xml, client_trid, command, on_write)
         except Deferred as error:
             if error.transient and error.retry_after:
                 self._quota.pause(error.retry_after)
@@ -107,16 +109,16 @@ class Session:
         """
         if not (self.usable and self.logged_in):
             return False
-        if self.wire.abandoned and not await self.wire.drain(patience):
+        if self.connection.abandoned and not await self.connection.drain(patience):
             return False
-        if self.wire.transport.has_news():
-            self.wire.fail(NotSent("the registry closed the session"))
+        if self.connection.transport.has_news():
+            self.connection.fail(NotSent("the registry closed the session"))
             return False
         if keepalive is None or self.silent_for < keepalive:
             return True
         await self._quota.pace()
         with suppress(EppError), anyio.move_on_after(PROBE_SECONDS):
-            return isinstance(await self.wire.exchange(HELLO, None, None), Greeting)
+            return isinstance(await self.connection.exchange(HELLO, None, None), Greeting)
         return False
 
     async def close(self) -> None:
@@ -129,9 +131,9 @@ class Session:
     async def hang_up(self) -> None:
         """Log out if that is possible and quick, then close the connection."""
         self.retire()
-        transport = self.wire.transport
+        transport = self.connection.transport
         try:
-            in_order = not (self.wire.broken or self.wire.abandoned)
+            in_order = not (self.connection.broken or self.connection.abandoned)
             # A cookie takes one command at a time, so one with an open request is left to expire.
             by_cookie = transport.outlives_connection and not transport.has_open_request
             if self.logged_in and (in_order or by_cookie):
@@ -139,14 +141,16 @@ class Session:
                 with suppress(EppError), anyio.move_on_after(LOGOUT_SECONDS):
                     await self._log_out()
         finally:
-            self.wire.fail(ReplyLost("the client closed the session", transient=False))
+            self.connection.fail(ReplyLost("the client closed the session", transient=False))
             await transport.aclose()
 
     async def _log_out(self) -> None:
         await self._quota.pace()
-        if self.wire.broken:
-            await self.wire.transport.send(Logout().to_xml())
+        if self.connection.broken:
+            await self.connection.transport.send(Logout().to_xml())
         else:
             client_trid, logout = new_client_trid(), Logout()
-            await self.wire.exchange(logout.to_xml(client_trid=client_trid), client_trid, logout)
-            await self.wire.transport.end_politely()
+            await self.connection.exchange(
+                logout.to_xml(client_trid=client_trid), client_trid, logout
+            )
+            await self.connection.transport.end_politely()

@@ -23,7 +23,7 @@ from eppfee_client.models.errors import (
     SessionLimit,
     with_advice,
 )
-from eppfee_client.pool.connection import Wire
+from eppfee_client.pool.connection import Connection
 from eppfee_client.pool.facts import RegistryFacts
 from eppfee_client.pool.negotiation import Services, negotiate
 from eppfee_client.pool.quota import Quota
@@ -47,7 +47,7 @@ class _OtherServices(Exception):
     """A login was refused, and one that declares other services may pass."""
 
 
-class Connector:
+class SessionFactory:
     """Opens sessions, and never offers a refused password again: registries lock accounts."""
 
     def __init__(
@@ -79,17 +79,17 @@ class Connector:
         If this is cancelled with the login on its way, `keep` gets the session. Its reply must
         still be read, or impatient callers would offer a wrong password again and again.
         """
-        wire = session = None
+        connection = session = None
         try:
             while True:
                 self._raise_if_refused(new_password)
-                wire, greeting = await self._connect_and_greet()
+                connection, greeting = await self._connect_and_greet()
                 # One at a time, so that a refusal is known before the next login goes out.
                 async with self._login_lock:
                     await self._settle_unanswered()
                     self._raise_if_refused(new_password)
                     services = negotiate(greeting, self._settings, self._search.left_out())
-                    session = Session(wire, services, self._quota, lease)
+                    session = Session(connection, services, self._quota, lease)
                     with suppress(_OtherServices):
                         await self._log_in(session, new_password)
                         new_password = None
@@ -97,17 +97,22 @@ class Connector:
                             return session
                     await session.hang_up()
         except BaseException:
-            if session and session.wire is wire and wire.abandoned and not wire.broken:
+            if (
+                session
+                and session.connection is connection
+                and connection.abandoned
+                and not connection.broken
+            ):
                 self._unanswered = session, new_password
                 keep(session)
                 raise
             self._quota.release(lease)
-            if wire:
-                await wire.transport.aclose()
+            if connection:
+                await connection.transport.aclose()
             raise
 
     async def finish_login(self, session: Session) -> None:
-        """Read the reply to the login of a session whose opener was cancelled."""
+        """Read the reply to the login of a session whose caller was cancelled."""
         if not session.logged_in:
             async with self._login_lock:
                 await self._settle_unanswered()
@@ -116,7 +121,7 @@ class Connector:
         if self._unanswered is None:
             return
         session, new_password = self._unanswered
-        reply = await session.wire.resume()
+        reply = await session.connection.resume()
         self._unanswered = None
         if isinstance(reply, Response) and reply.command:
             masked = reply.masked(reply.command.secrets())
@@ -134,17 +139,19 @@ class Connector:
             self._password, self.refusal = new_password, None
         self.services = session.services
         self._counters.sessions_opened += 1
-        log.info("logged in to %s; pricing: %s", session.wire.name, self.services.context.dialect)
+        log.info(
+            "logged in to %s; pricing: %s", session.connection.name, self.services.context.dialect
+        )
         _log_events(response)
 
     async def fetch_greeting(self) -> Greeting:
         """Return the greeting of a new connection, without logging in."""
         async with self._greeting_lock:
-            wire, greeting = await self._connect_and_greet()
-            await wire.transport.aclose()
+            connection, greeting = await self._connect_and_greet()
+            await connection.transport.aclose()
             return greeting
 
-    async def _connect_and_greet(self) -> tuple[Wire, Greeting]:
+    async def _connect_and_greet(self) -> tuple[Connection, Greeting]:
         opening = self._facts.http_opening
         try:
             return await self._greeted(opening.value)
@@ -162,15 +169,15 @@ class Connector:
         opening.learn(other, "the other one was refused")
         return greeted
 
-    async def _greeted(self, http_opening: str) -> tuple[Wire, Greeting]:
-        wire = await self._connect(http_opening)
+    async def _greeted(self, http_opening: str) -> tuple[Connection, Greeting]:
+        connection = await self._connect(http_opening)
         try:
-            return wire, await self._greet(wire)
+            return connection, await self._greet(connection)
         except BaseException:
-            await wire.transport.aclose()
+            await connection.transport.aclose()
             raise
 
-    async def _connect(self, http_opening: str) -> Wire:
+    async def _connect(self, http_opening: str) -> Connection:
         settings = self._settings
         options: dict[str, Any] = {
             "ssl_context": settings.ssl_context,
@@ -191,24 +198,24 @@ class Connector:
             )
         else:
             transport = await StreamTransport.connect(settings.endpoint, **options)
-        return Wire(transport, self._counters, settings.timeout, str(settings.endpoint))
+        return Connection(transport, self._counters, settings.timeout, str(settings.endpoint))
 
-    async def _greet(self, wire: Wire) -> Greeting:
+    async def _greet(self, connection: Connection) -> Greeting:
         try:
             with anyio.move_on_after(self._settings.timeout):
-                return await wire.greet()
+                return await connection.greet()
         except ReplyLost as error:
             if not error.cut:
                 raise
             raise NotSent(
-                f"{wire.name} closed the connection before any greeting. Likely causes: a missing "
-                "or refused client certificate, an address that is not on the registry's "
+                f"{connection.name} closed the connection before any greeting. Likely causes: a "
+                "missing or refused client certificate, an address that is not on the registry's "
                 "allow-list, or too many connections",
                 step="greeting",
             ) from None
         raise NotSent(
-            f"timed out: no greeting from {wire.name} in {self._settings.timeout:g} s. Check that "
-            "it is an EPP server, and the URL's scheme: tls:// or https://",
+            f"timed out: no greeting from {connection.name} in {self._settings.timeout:g} s. "
+            "Check that it is an EPP server, and the URL's scheme: tls:// or https://",
             step="greeting",
         )
 

@@ -24,7 +24,7 @@ class Waiter:
     outcome: Grant | EppError | None = None
 
 
-class Roster:
+class SessionQueue:
     """Hands out sessions first come, first served, and never more than the limit."""
 
     def __init__(self, max_connections: int, pipeline: int) -> None:
@@ -40,7 +40,7 @@ class Roster:
         """Take an idle session, else leave to open one, else a place in a pipeline."""
         idle = [session for session in self.sessions if not session.users]
         # One that still owes a cancelled caller a reply is the last choice.
-        clear = [each for each in idle if not (each.logged_in and each.wire.abandoned)]
+        clear = [each for each in idle if not (each.logged_in and each.connection.abandoned)]
         if not clear and self._may_open():
             self.opening += 1
             return "open"
@@ -101,4 +101,4 @@ class Roster:
 
 
 def _load(session: Session) -> int:
-    return session.users + session.wire.abandoned
+    return session.users + session.connection.abandoned

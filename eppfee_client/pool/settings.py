@@ -4,14 +4,22 @@ import ipaddress
 import math
 import re
 import ssl
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import Any
+
+import tenacity
 
 from eppfee_client.models.amounts import to_currency
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.pricing.dialects.catalog import DIALECTS
-from eppfee_client.protocol.command import assign
+from eppfee_client.protocol.framing import MAX_FRAME_SIZE
 from eppfee_client.protocol.writing import check_choice, check_each, check_token
-from eppfee_client.transport.endpoint import Endpoint
+from eppfee_client.transport.certificates import FilePath, make_ssl_context
+from eppfee_client.transport.endpoint import parse_url
+
+RetryOption = int | Mapping[str, Any] | tenacity.BaseRetrying
 
 _SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "second"), 1),
@@ -56,29 +64,42 @@ def parse_rate(rate: float | str | None) -> float | None:
     return per_second
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(repr=False)
 class Settings:
-    """What `Client` was given. Its docstring says what each setting means."""
+    """The options that the pool reads. `Client`'s docstring says what each one means."""
 
-    endpoint: Endpoint
+    url: str
+    _: KW_ONLY
     username: str
-    password: str = field(repr=False)
-    ssl_context: ssl.SSLContext | None
-    max_connections: int
-    pipeline: int
-    timeout: float
-    keepalive: float | None
-    pool_timeout: float
-    max_waiting: int
-    max_frame_size: int
-    local_address: str | None
-    dialect: str | None
-    currency: str | None
-    extensions: tuple[str, ...]
-    http_opening: str
-    http_media_type: str
+    password: str
+    cert: FilePath | None = None
+    key: FilePath | None = None
+    key_password: str | None = None
+    ca: FilePath | None = None
+    ssl_context: ssl.SSLContext | None = None
+    max_connections: int = 2
+    pipeline: int = 1
+    batch_size: int | None = None
+    rate: float | str | None = None
+    quota: str | None = None
+    timeout: float = 30
+    keepalive: float | None = 60
+    pool_timeout: float = 60
+    max_waiting: int = 10_000
+    max_frame_size: int = MAX_FRAME_SIZE
+    local_address: str | None = None
+    dialect: str | None = None
+    currency: str | None = None
+    retry: RetryOption = 5
+    extensions: Iterable[str] = ()
+    http_opening: str = "POST"
+    http_media_type: str = "text/xml"
 
     def __post_init__(self) -> None:
+        self.endpoint = parse_url(self.url)
+        self._set_up_tls()
+        if self.batch_size is not None:
+            check_count(self.batch_size, "batch_size")
         # RFC 5730's own length limits are left to the registry: many allow more.
         check_token(self.username, "username")
         check_token(self.password, "password", longest=1024)
@@ -100,13 +121,17 @@ class Settings:
         if not re.fullmatch(r"[\w.+-]+/[\w.+-]+(;[ -~]+)?", str(self.http_media_type), re.ASCII):
             raise InvalidArgument(f"invalid http_media_type {self.http_media_type!r}")
         opening = str(self.http_opening).upper()
-        assign(
-            self,
-            currency=to_currency(self.currency),
-            extensions=check_each(
-                self.extensions, lambda uri: check_token(uri, "an extension URI")
-            ),
-            http_opening=check_choice(opening, "http_opening", ("POST", "GET")),
-            # Over HTTPS a session has one command in flight.
-            pipeline=1 if self.endpoint.scheme == "https" else self.pipeline,
-        )
+        self.http_opening = check_choice(opening, "http_opening", ("POST", "GET"))
+        self.currency = to_currency(self.currency)
+        self.extensions = check_each(self.extensions, partial(check_token, what="an extension URI"))
+        if self.endpoint.scheme == "https":
+            self.pipeline = 1  # A cookie has one command in flight.
+
+    def _set_up_tls(self) -> None:
+        has_files = any(each is not None for each in (self.cert, self.key, self.ca))
+        if self.ssl_context is not None and has_files:
+            raise InvalidArgument("give ssl_context, or cert, key and ca, but not both")
+        if self.ssl_context is None and (has_files or self.endpoint.scheme != "tcp"):
+            self.ssl_context = make_ssl_context(self.cert, self.key, self.key_password, self.ca)
+        if self.ssl_context is not None and self.endpoint.scheme == "tcp":
+            raise InvalidArgument("a tcp:// URL has no TLS: use tls://, or drop the certificates")

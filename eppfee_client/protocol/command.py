@@ -19,6 +19,7 @@ from eppfee_client.protocol.writing import EPP, check_token, serialize
 if TYPE_CHECKING:
     from eppfee_client.protocol.response import Response
 
+Builder = TypeVar("Builder")
 Data_co = TypeVar("Data_co", covariant=True)
 
 
@@ -36,6 +37,12 @@ def assign(builder: object, **values: object) -> None:
     """Set fields of an immutable builder while it is being made."""
     for name, value in values.items():
         object.__setattr__(builder, name, value)
+
+
+def copy_with(builder: Builder, **checked: object) -> Builder:
+    """Return a copy of a builder with other values, which must be valid already."""
+    assign(duplicate := copy.copy(builder), **checked)
+    return duplicate
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -115,19 +122,14 @@ class Command(ABC, Generic[Data_co]):
             if kind in kinds:
                 raise InvalidArgument(f"the command already has a {kind.__name__}")
             kinds.append(kind)
-        return self._carrying(self.extensions + extensions)
-
-    def _carrying(self, extensions: tuple[Extension, ...]) -> Self:
-        duplicate = copy.copy(self)
-        assign(duplicate, extensions=extensions)
-        return duplicate
+        return copy_with(self, extensions=self.extensions + extensions)
 
     def split(self, context: Context) -> Sequence[Self]:
         """Return the commands that it takes to say this in a session's dialect."""
         for position, extension in enumerate(self.extensions):
             if len(parts := extension.split(context)) > 1:
                 before, after = self.extensions[:position], self.extensions[position + 1 :]
-                return [self._carrying((*before, part, *after)) for part in parts]
+                return [copy_with(self, extensions=(*before, part, *after)) for part in parts]
         return (self,)
 
     def secrets(self) -> list[str]:

@@ -1,19 +1,18 @@
 """The contact mapping (RFC 5733)."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.protocol.command import Change, Query, assign
 from eppfee_client.protocol.objects import (
-    Availability,
-    ObjectCommand,
+    ObjectCheck,
     Record,
+    SingleObjectCommand,
+    add_statuses,
     check_statuses,
-    read_availability,
     record_fields,
-    require_some,
 )
 from eppfee_client.protocol.postal import (
     Disclosure,
@@ -38,8 +37,6 @@ from eppfee_client.protocol.writing import (
     check_token,
     new_auth_code,
 )
-
-_STATUSES = ("clientDeleteProhibited", "clientTransferProhibited", "clientUpdateProhibited")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -71,40 +68,23 @@ def read_contact(response: Response[Any]) -> Contact:
 
 
 @dataclass(frozen=True, init=False)
-class ContactCheck(ObjectCommand, Query[Mapping[str, Availability]]):
+class ContactCheck(ObjectCheck):
     """Ask whether contact ids are free."""
 
     mapping = CONTACT
-    action = "check"
 
     ids: tuple[str, ...]
 
     def __init__(self, *ids: str | Iterable[str]) -> None:
-        checked = tuple(each for given in ids for each in check_each(given, check_contact_id))
-        assign(self, ids=require_some(checked, "id"))
-
-    def build(self, parent: Element) -> None:
-        CONTACT.add_each(self.start(parent), "id", self.ids)
-
-    def read(self, response: Response[Any]) -> Mapping[str, Availability]:
-        return read_availability(response, CONTACT, "id")
+        self._keep(ids, check_contact_id)
 
 
-class _ContactCommand(ObjectCommand):
+class _ContactCommand(SingleObjectCommand):
     mapping = CONTACT
     id: str
 
     def __post_init__(self) -> None:
         check_contact_id(self.id)
-
-    @property
-    def subject(self) -> str:
-        return self.id
-
-    def _start_with_id(self, parent: Element) -> Element:
-        inner = self.start(parent)
-        CONTACT.add(inner, "id", self.id)
-        return inner
 
 
 @dataclass(frozen=True)
@@ -123,7 +103,7 @@ class ContactInfo(_ContactCommand, Query[Contact]):
             check_line(self.auth_code, "auth_code")
 
     def build(self, parent: Element) -> None:
-        CONTACT.add_auth_code(self._start_with_id(parent), self.auth_code)
+        CONTACT.add_auth_code(self.start_named(parent), self.auth_code)
 
     def read(self, response: Response[Any]) -> Contact:
         return read_contact(response)
@@ -183,7 +163,7 @@ class ContactCreate(_ContactDetails):
             assign(self, auth_code=new_auth_code())
 
     def build(self, parent: Element) -> None:
-        self._add_details(self._start_with_id(parent))
+        self._add_details(self.start_named(parent))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -197,19 +177,13 @@ class ContactUpdate(_ContactDetails):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        assign(
-            self,
-            add_statuses=check_statuses(self.add_statuses, _STATUSES),
-            remove_statuses=check_statuses(self.remove_statuses, _STATUSES),
-        )
+        check_statuses(self, "clientTransferProhibited")
 
     def build(self, parent: Element) -> None:
-        update = self._start_with_id(parent)
+        update = self.start_named(parent)
         for name, statuses in (("add", self.add_statuses), ("rem", self.remove_statuses)):
             if statuses:
-                part = CONTACT.add(update, name)
-                for status in statuses:
-                    CONTACT.add(part, "status", s=status)
+                add_statuses(CONTACT, CONTACT.add(update, name), statuses)
         change = CONTACT.add(update, "chg")
         self._add_details(change)
         # RFC 5733 section 3.2.5 wants one of add, rem and chg, unless there is an extension.
@@ -224,6 +198,3 @@ class ContactDelete(_ContactCommand, Change):
     action = "delete"
 
     id: str
-
-    def build(self, parent: Element) -> None:
-        self._start_with_id(parent)

@@ -1,7 +1,7 @@
 """The host mapping (RFC 5732)."""
 
 import ipaddress
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -9,19 +9,16 @@ from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.names import normalize_name
 from eppfee_client.protocol.command import Change, Query, assign
 from eppfee_client.protocol.objects import (
-    Availability,
-    ObjectCommand,
+    ObjectCheck,
     Record,
+    SingleObjectCommand,
+    add_statuses,
     check_statuses,
-    read_availability,
     record_fields,
-    require_some,
 )
 from eppfee_client.protocol.reading import Element, name_key, token, tokens
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import HOST, Namespace, check_each
-
-_STATUSES = ("clientDeleteProhibited", "clientUpdateProhibited")
 
 
 def _canonical(address: str) -> str | None:
@@ -67,47 +64,27 @@ def read_host(response: Response[Any]) -> Host:
 
 
 @dataclass(frozen=True, init=False)
-class HostCheck(ObjectCommand, Query[Mapping[str, Availability]]):
+class HostCheck(ObjectCheck):
     """Ask whether host names are free."""
 
     mapping = HOST
-    action = "check"
 
     names: tuple[str, ...]
 
     def __init__(self, *names: str | Iterable[str]) -> None:
-        checked = tuple(name for given in names for name in check_each(given, normalize_name))
-        assign(self, names=require_some(checked, "name"))
+        self._keep(names, normalize_name)
 
     @property
     def subject(self) -> str:
         return self.names[0]
 
-    def build(self, parent: Element) -> None:
-        HOST.add_each(self.start(parent), "name", self.names)
 
-    def read(self, response: Response[Any]) -> Mapping[str, Availability]:
-        return read_availability(response, HOST, "name")
-
-
-class _HostCommand(ObjectCommand):
+class _HostCommand(SingleObjectCommand):
     mapping = HOST
     name: str
 
     def __post_init__(self) -> None:
         assign(self, name=normalize_name(self.name))
-
-    @property
-    def subject(self) -> str:
-        return self.name
-
-    def build(self, parent: Element) -> None:
-        inner = self.start(parent)
-        HOST.add(inner, "name", self.name)
-        self._fill(inner)
-
-    def _fill(self, inner: Element) -> None:
-        """Append what follows the name."""
 
 
 @dataclass(frozen=True)
@@ -136,8 +113,8 @@ class HostCreate(_HostCommand, Change):
         super().__post_init__()
         assign(self, addresses=check_addresses(self.addresses))
 
-    def _fill(self, inner: Element) -> None:
-        add_addresses(HOST, inner, "addr", self.addresses)
+    def build(self, parent: Element) -> None:
+        add_addresses(HOST, self.start_named(parent), "addr", self.addresses)
 
 
 @dataclass(frozen=True)
@@ -160,16 +137,15 @@ class HostUpdate(_HostCommand, Change):
             self,
             add_addresses=check_addresses(self.add_addresses),
             remove_addresses=check_addresses(self.remove_addresses),
-            add_statuses=check_statuses(self.add_statuses, _STATUSES),
-            remove_statuses=check_statuses(self.remove_statuses, _STATUSES),
             new_name=None if self.new_name is None else normalize_name(self.new_name),
         )
-
+        check_statuses(self)
         lists = (self.add_addresses, self.remove_addresses, self.add_statuses, self.remove_statuses)
         if not (any(lists) or self.new_name):
             raise InvalidArgument("a HostUpdate must change something")
 
-    def _fill(self, inner: Element) -> None:
+    def build(self, parent: Element) -> None:
+        inner = self.start_named(parent)
         for name, addresses, statuses in (
             ("add", self.add_addresses, self.add_statuses),
             ("rem", self.remove_addresses, self.remove_statuses),
@@ -177,8 +153,7 @@ class HostUpdate(_HostCommand, Change):
             if addresses or statuses:
                 part = HOST.add(inner, name)
                 add_addresses(HOST, part, "addr", addresses)
-                for status in statuses:
-                    HOST.add(part, "status", s=status)
+                add_statuses(HOST, part, statuses)
         if self.new_name:
             HOST.add(HOST.add(inner, "chg"), "name", self.new_name)
 

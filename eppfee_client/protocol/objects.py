@@ -1,12 +1,13 @@
 """What the domain, contact and host mappings have in common."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from types import MappingProxyType
-from typing import Any, ClassVar, TypedDict
+from typing import Any, ClassVar
 
 from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.protocol.command import Query, assign
 from eppfee_client.protocol.reading import (
     Element,
     child,
@@ -17,7 +18,7 @@ from eppfee_client.protocol.reading import (
     token,
 )
 from eppfee_client.protocol.response import Response
-from eppfee_client.protocol.writing import DOMAIN, EPP, Namespace, check_choice, check_each
+from eppfee_client.protocol.writing import CONTACT, DOMAIN, EPP, Namespace, check_choice, check_each
 
 
 class ObjectCommand:
@@ -37,6 +38,27 @@ class ObjectCommand:
         return inner
 
 
+class SingleObjectCommand(ObjectCommand):
+    """A command about one domain, contact or host."""
+
+    @property
+    def subject(self) -> str:
+        return str(getattr(self, _key_of(self.mapping)))
+
+    def start_named(self, parent: Element, **attributes: str) -> Element:
+        """Append the outer elements and the name or id."""
+        inner = self.start(parent, **attributes)
+        self.mapping.add(inner, _key_of(self.mapping), self.subject)
+        return inner
+
+    def build(self, parent: Element) -> None:
+        self.start_named(parent)
+
+
+def _key_of(mapping: Namespace) -> str:
+    return "id" if mapping is CONTACT else "name"
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Record:
     """What a registry holds about any object. `sponsor` is the registrar that manages it."""
@@ -51,18 +73,7 @@ class Record:
     transferred: datetime | None
 
 
-class _RecordFields(TypedDict):
-    roid: str | None
-    statuses: tuple[str, ...]
-    sponsor: str | None
-    created_by: str | None
-    created: datetime | None
-    updated_by: str | None
-    updated: datetime | None
-    transferred: datetime | None
-
-
-def record_fields(data: Element) -> _RecordFields:
+def record_fields(data: Element) -> dict[str, Any]:
     """Read the fields of `Record` from an `<infData>`."""
     return {
         "roid": token(data, "roid"),
@@ -84,11 +95,27 @@ class Availability:
     reason: str | None
 
 
-def read_availability(
-    response: Response[Any], mapping: Namespace, key: str
-) -> Mapping[str, Availability]:
+class ObjectCheck(ObjectCommand, Query[Mapping[str, Availability]]):
+    """A check of contact ids or of host names."""
+
+    action = "check"
+
+    def _keep(self, given: Iterable[str | Iterable[str]], check: Callable[[str], str]) -> None:
+        key = _key_of(self.mapping)
+        checked = tuple(each for several in given for each in check_each(several, check))
+        assign(self, **{f"{key}s": require_some(checked, key)})
+
+    def build(self, parent: Element) -> None:
+        key = _key_of(self.mapping)
+        self.mapping.add_each(self.start(parent), key, getattr(self, f"{key}s"))
+
+    def read(self, response: Response[Any]) -> Mapping[str, Availability]:
+        return read_availability(response, self.mapping)
+
+
+def read_availability(response: Response[Any], mapping: Namespace) -> Mapping[str, Availability]:
     """Read the reply to a contact or host check."""
-    found = {}
+    found, key = {}, _key_of(mapping)
     for entry in children(response.require_data(mapping.uri, "chkData"), "cd"):
         if (element := child(entry, key)) is not None and (name := token(element)):
             answer = Availability(flag(element.get("avail")), token(entry, "reason"))
@@ -96,9 +123,18 @@ def read_availability(
     return MappingProxyType(found)
 
 
-def check_statuses(values: Iterable[str], allowed: Iterable[str]) -> tuple[str, ...]:
-    """Check the statuses that a registrar may set or clear."""
-    return tuple(dict.fromkeys(check_each(values, lambda s: check_choice(s, "status", allowed))))
+def check_statuses(update: Any, *more: str) -> None:
+    """Check the statuses that an update sets and clears: those of any object, and `more`."""
+    allowed = sorted({"clientDeleteProhibited", "clientUpdateProhibited", *more})
+    for field in ("add_statuses", "remove_statuses"):
+        checked = check_each(getattr(update, field), lambda s: check_choice(s, "status", allowed))
+        assign(update, **{field: tuple(dict.fromkeys(checked))})
+
+
+def add_statuses(mapping: Namespace, parent: Element, values: Iterable[str]) -> None:
+    """Append each status."""
+    for status in values:
+        mapping.add(parent, "status", s=status)
 
 
 def require_some(values: tuple[str, ...], what: str) -> tuple[str, ...]:

@@ -25,8 +25,8 @@ _READERS: dict[tuple[str, str], Callable[[Response[Any]], object]] = {
     (DOMAIN.uri, "infData"): read_domain,
     (CONTACT.uri, "infData"): read_contact,
     (HOST.uri, "infData"): read_host,
-    (CONTACT.uri, "chkData"): partial(read_availability, mapping=CONTACT, key="id"),
-    (HOST.uri, "chkData"): partial(read_availability, mapping=HOST, key="name"),
+    (CONTACT.uri, "chkData"): partial(read_availability, mapping=CONTACT),
+    (HOST.uri, "chkData"): partial(read_availability, mapping=HOST),
 }
 
 

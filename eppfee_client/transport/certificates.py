@@ -10,7 +10,7 @@ FilePath = str | os.PathLike[str]
 
 
 def make_ssl_context(
-    *, cert: FilePath | None, key: FilePath | None, key_password: str | None, ca: FilePath | None
+    cert: FilePath | None, key: FilePath | None, key_password: str | None, ca: FilePath | None
 ) -> ssl.SSLContext:
     """Return a context for TLS 1.2 or later that verifies the server."""
     cert_path, key_path, ca_path = _find(cert, "cert"), _find(key, "key"), _find(ca, "ca")

@@ -8,7 +8,7 @@ from itertools import count, islice
 
 import pytest
 
-from eppfee_client import BlockingClient, Client, ClientClosed, DomainCheck, FeeRequired
+from eppfee_client import BlockingClient, Client, ClientClosed, DomainCheck, FeeRequired, Registries
 from tests.support import names, sent
 
 FORKING = """
@@ -64,13 +64,21 @@ def parameters(function):
     return [(p.name, p.kind, p.default) for p in inspect.signature(function).parameters.values()]
 
 
-def test_the_two_clients_have_the_same_calls_and_arguments():
+def test_the_blocking_client_and_registries_have_the_clients_calls_and_arguments():
     awaited, blocking = public(Client), public(BlockingClient)
     awaited["close"] = awaited.pop("aclose")
     assert awaited.keys() == blocking.keys()
     assert parameters(Client) == parameters(BlockingClient)
     for name, member in awaited.items():
         assert isinstance(member, property) or parameters(member) == parameters(blocking[name])
+    routed = public(Registries)
+    assert routed.keys() - awaited.keys() == {"aclose", "client_for", "from_config"}
+    for name, member in awaited.items():
+        is_about_a_domain = callable(member) and {"name", "names"} & {
+            p[0] for p in parameters(member)
+        }
+        if is_about_a_domain and "host" not in name and name != "from_profile":
+            assert parameters(member) == parameters(routed[name])
 
 
 def test_calls_block_and_errors_come_as_themselves(client, epp_sandbox):

@@ -3,8 +3,8 @@
 import pytest
 
 from eppfee_client.changes import delivery
-from eppfee_client.pool.connection import Wire
-from eppfee_client.pool.session_queue import Roster
+from eppfee_client.pool.connection import Connection
+from eppfee_client.pool.session_queue import SessionQueue
 from tests.soak import Run
 
 
@@ -24,17 +24,19 @@ def test_resending_without_a_look_up_is_caught(monkeypatch):
 
 def test_ignoring_the_session_limit_is_caught(monkeypatch):
     monkeypatch.setattr(
-        Roster, "_may_open", lambda roster: len(roster.sessions) + roster.opening < 6
+        SessionQueue, "_may_open", lambda queue: len(queue.sessions) + queue.opening < 6
     )
     assert "max_connections" in Run(500, restarts=0).run("asyncio").broken
 
 
 def test_handing_a_reply_to_the_wrong_command_is_caught(monkeypatch):
-    deliver = Wire._deliver
+    deliver = Connection._deliver
 
-    def swap_and_deliver(wire, xml):
-        wire._awaited = dict(zip(wire._awaited, reversed(wire._awaited.values()), strict=True))
-        deliver(wire, xml)
+    def swap_and_deliver(connection, xml):
+        connection._awaited = dict(
+            zip(connection._awaited, reversed(connection._awaited.values()), strict=True)
+        )
+        deliver(connection, xml)
 
-    monkeypatch.setattr(Wire, "_deliver", swap_and_deliver)
+    monkeypatch.setattr(Connection, "_deliver", swap_and_deliver)
     assert "the right answer" in Run(500, pipeline=8, restarts=0).run("asyncio").broken

@@ -3,10 +3,10 @@
 from decimal import Decimal
 
 import pytest
-from tests.extensions.test_writing_prices import assert_valid_or_nearly, outline
 
 from eppfee_client import ChargeAck, PriceAboveLimit, PriceUnavailable, PricingUnsupported
 from eppfee_client.testing import SandboxRegistry
+from tests.pricing.test_writing_prices import assert_valid_or_nearly, outline
 from tests.shared import shared
 from tests.support import connect, sent
 

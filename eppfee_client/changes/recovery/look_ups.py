@@ -1,4 +1,4 @@
-"""Which look-ups bear witness to which command."""
+"""Which look-ups can show the effect of which command."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from eppfee_client.protocol.poll import PollAck, PollRequest
 
 
 @dataclass(frozen=True, slots=True)
-class Witness:
+class LookUpRule:
     """How to tell whether one kind of command took effect."""
 
     look_ups: Callable[[Any], Sequence[Command[Any]]]
@@ -53,37 +53,35 @@ def _host(command: Command[Any]) -> Sequence[Command[Any]]:
     ]
 
 
-_WITNESSES: dict[type[Command[Any]], Witness] = {
+_RULES: dict[type[Command[Any]], LookUpRule] = {
     # A create is often a race, so it spends no round trip on looking first.
-    DomainCreate: Witness(_domain, domains.judge_create, looks_before=False),
-    DomainRenew: Witness(_domain, domains.judge_renew, repeatable=True),
-    DomainTransfer: Witness(_transfer, domains.judge_transfer),
-    DomainRestore: Witness(_domain, domains.judge_restore, repeatable=True),
-    DomainUpdate: Witness(_domain, objects.judge_domain_update, repeatable=True),
-    DomainDelete: Witness(_domain, objects.judge_delete),
-    ContactCreate: Witness(_contact, objects.judge_new_object),
-    ContactUpdate: Witness(_contact, objects.judge_contact_update),
-    ContactDelete: Witness(_contact, objects.judge_delete),
-    HostCreate: Witness(_host, objects.judge_new_object),
-    HostUpdate: Witness(_host, objects.judge_host_update),
-    HostDelete: Witness(_host, objects.judge_delete),
-    PollAck: Witness(lambda _: [PollRequest()], objects.judge_poll_ack, looks_before=False),
+    DomainCreate: LookUpRule(_domain, domains.judge_create, looks_before=False),
+    DomainRenew: LookUpRule(_domain, domains.judge_renew, repeatable=True),
+    DomainTransfer: LookUpRule(_transfer, domains.judge_transfer),
+    DomainRestore: LookUpRule(_domain, domains.judge_restore, repeatable=True),
+    DomainUpdate: LookUpRule(_domain, objects.judge_domain_update, repeatable=True),
+    DomainDelete: LookUpRule(_domain, objects.judge_delete),
+    ContactCreate: LookUpRule(_contact, objects.judge_new_object),
+    ContactUpdate: LookUpRule(_contact, objects.judge_contact_update),
+    ContactDelete: LookUpRule(_contact, objects.judge_delete),
+    HostCreate: LookUpRule(_host, objects.judge_new_object),
+    HostUpdate: LookUpRule(_host, objects.judge_host_update),
+    HostDelete: LookUpRule(_host, objects.judge_delete),
+    PollAck: LookUpRule(lambda _: [PollRequest()], objects.judge_poll_ack, looks_before=False),
 }
 
-_NO_WITNESS = Witness(lambda _: [], lambda _, __: "cannot tell", looks_before=False)
+_NO_RULE = LookUpRule(lambda _: [], lambda _, __: "cannot tell", looks_before=False)
 
 
-def witness_of(command: Command[Any]) -> Witness:
-    """Return a command's witness. A caller's own kind of command has none that can tell."""
-    return next(
-        (_WITNESSES[kind] for kind in type(command).__mro__ if kind in _WITNESSES), _NO_WITNESS
-    )
+def rule_for(command: Command[Any]) -> LookUpRule:
+    """Return a command's rule. A caller's own kind of command has none that can tell."""
+    return next((_RULES[kind] for kind in type(command).__mro__ if kind in _RULES), _NO_RULE)
 
 
 def look_ups_for(command: Command[Any]) -> list[Command[Any]]:
     """Return a command's look-ups, aimed at the same product and application."""
     aim = [each for each in command.extensions if isinstance(each, Namestore | LaunchApplication)]
-    return [look_up.with_extension(*aim) for look_up in witness_of(command).look_ups(command)]
+    return [look_up.with_extension(*aim) for look_up in rule_for(command).look_ups(command)]
 
 
 def judge(command: Command[Any], evidence: Evidence) -> Verdict:
@@ -91,4 +89,4 @@ def judge(command: Command[Any], evidence: Evidence) -> Verdict:
     replies = (*evidence.before.replies, *evidence.after.replies)
     if evidence.before.replies and {reply.code for reply in replies} == {2303}:
         return "no effect"
-    return witness_of(command).judge(command, evidence)
+    return rule_for(command).judge(command, evidence)

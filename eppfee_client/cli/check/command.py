@@ -3,6 +3,8 @@
 import os
 import sys
 from contextlib import closing, nullcontext
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,37 +12,28 @@ import anyio
 import typer
 
 from eppfee_client.checks.progress import progress_bar
-from eppfee_client.checks.router import CheckCalls
-from eppfee_client.checks.sharing import SharedChecks
-from eppfee_client.checks.stream import QuoteStream
+from eppfee_client.checks.router import CheckRouter
 from eppfee_client.cli.check.name_source import NameSource, SeenNames
 from eppfee_client.cli.check.results import Results, RunOptions, open_results
 from eppfee_client.cli.check.rows import Format
-from eppfee_client.cli.connection import RegistryOptions, with_registry
+from eppfee_client.cli.connection import RegistryOptions
+from eppfee_client.cli.option_groups import with_option_groups
 from eppfee_client.client.client import Client
 from eppfee_client.lists import Lists, UnavailableList, read_unavailable_list
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.names import normalize_suffix
 from eppfee_client.models.period import to_period
-from eppfee_client.models.quotes import Quote
-from eppfee_client.pricing.question import make_question
+from eppfee_client.pricing.question import Question, make_question
 
 _SMALLEST_RUN_WITH_BAR = 100
 
 
-class _Skipping(CheckCalls):
-    """Answers from a list for the names on it, and so spends no quota on them."""
-
-    def __init__(self, registry: CheckCalls, unavailable: UnavailableList) -> None:
-        self._registry = registry
-        self._tolerant = registry._tolerant
-        self._unavailable = unavailable
-        self._lists = Lists(unavailable)
-
-    def _route(self, name: str) -> SharedChecks | Quote:
-        if name in self._unavailable:
-            return self._lists.quote(name, commands=())
-        return self._registry._route(name)
+def _skipping(checks: CheckRouter, unavailable: UnavailableList) -> CheckRouter:
+    """Answer from a list for the names on it, and so spend no quota on them."""
+    quote = partial(Lists(unavailable).quote, commands=())
+    return replace(
+        checks, route=lambda name: (quote if name in unavailable else checks.route)(name)
+    )
 
 
 def _is_same_file(read: Path, written: Path) -> bool:
@@ -54,7 +47,7 @@ def _words(text: str) -> list[str]:
     return list(dict.fromkeys(text.lower().replace(",", " ").split()))
 
 
-@with_registry
+@with_option_groups
 def check(
     names: Annotated[
         list[str] | None, typer.Argument(help="Names or URLs.", show_default=False)
@@ -135,12 +128,14 @@ def check(
         async with registry.open_routed() as client:
             if overwrite and isinstance(client, Client):
                 await client.connect()  # A failed login must not cost the old results.
-            checks = client if unavailable is None else _Skipping(client, unavailable)
+            checks = (
+                client._router if unavailable is None else _skipping(client._router, unavailable)
+            )
             with (
                 closing(SeenNames()) as seen,
                 open_results(output, options, seen, resume=resume, overwrite=overwrite) as results,
             ):
-                await _check_all(checks, source, seen, results, options, output)
+                await _check_all(checks, question, source, seen, results, options, output)
         if not seen.count:
             print("eppfee: the input holds no names", file=sys.stderr)
         return results.errors
@@ -151,7 +146,8 @@ def check(
 
 
 async def _check_all(
-    checks: CheckCalls,
+    checks: CheckRouter,
+    question: Question,
     source: NameSource,
     seen: SeenNames,
     results: Results,
@@ -163,18 +159,9 @@ async def _check_all(
     total = source.count() if show_bar else None
     total = None if total is None else max(total - seen.count, 0)
     show_bar = show_bar and (total is None or total >= _SMALLEST_RUN_WITH_BAR)
-    quotes = checks.check_stream(
-        source.unseen(seen),
-        commands=options.commands,
-        period=options.period,
-        currency=options.currency,
-        phase=options.phase,
-        subphase=options.subphase,
-    )
     try:
         with progress_bar(total) if show_bar else nullcontext(lambda: None) as advance:
-            async with quotes as stream:
-                assert isinstance(stream, QuoteStream)
+            async with checks.stream(source.unseen(seen), question, progress=False) as stream:
                 async for quote in stream:
                     results.add(quote)
                     advance()

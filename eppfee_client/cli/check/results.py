@@ -4,7 +4,6 @@ Beside FILE lies FILE.resume. Its first line is the run's options, and each furt
 that was answered but filtered out, so that it is not asked again either.
 """
 
-import codecs
 import json
 import os
 import shutil
@@ -165,7 +164,7 @@ def _rows(path: Path, options: RunOptions) -> Iterator[tuple[bytes, Row | None]]
     header = ",".join(csv_header(options.commands))
     with path.open("rb") as file:
         for number, line in enumerate(file, 1):
-            text = line.removeprefix(codecs.BOM_UTF8).decode("utf-8", "replace").strip()
+            text = line.decode("utf-8-sig", "replace").strip()
             is_header = options.format is Format.CSV and number == 1
             opening = header if is_header else '{"name"'
             if not line.endswith(b"\n") and (

@@ -10,9 +10,10 @@ from typing import Annotated, Any
 
 import typer
 
-from eppfee_client.cli.account import balance_fields, greeting_fields
+from eppfee_client.cli.balance import balance_fields
 from eppfee_client.cli.check.rows import json_value
 from eppfee_client.cli.decode.saved_frame import read_saved_frame
+from eppfee_client.cli.hello import greeting_fields
 from eppfee_client.cli.tables import format_fields, format_table
 from eppfee_client.models.money import line_rows, money_text
 from eppfee_client.models.quotes import summary_table

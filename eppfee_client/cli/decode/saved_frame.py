@@ -1,17 +1,11 @@
 """Reading a frame that someone saved from a log, a capture or an RFC."""
 
-import codecs
 import re
 from typing import BinaryIO
 
+from eppfee_client.lists.files.decoding import marked_encoding
 from eppfee_client.protocol.framing import MAX_FRAME_SIZE, too_large
 from eppfee_client.protocol.reading import as_bytes
-
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ((codecs.BOM_UTF8,), "utf-8-sig"),
-)
 
 
 def read_saved_frame(file: BinaryIO) -> bytes:
@@ -21,11 +15,9 @@ def read_saved_frame(file: BinaryIO) -> bytes:
         raise too_large(MAX_FRAME_SIZE)
     if int.from_bytes(data[:4], "big") == len(data):
         data = data[4:]
-    for marks, encoding in _MARKS:
-        if data.startswith(marks):
-            # An editor that saves in another encoding leaves the declaration as it was.
-            data = as_bytes(data.decode(encoding, "replace"))
-            break
+    if encoding := marked_encoding(data):
+        # An editor that saves in another encoding leaves the declaration as it was.
+        data = as_bytes(data.decode(encoding, "replace"))
     if data.lstrip().startswith(b"S:"):
         data = re.sub(rb"(?m)^[ \t]*S:", b"", data)
     return data

@@ -5,6 +5,7 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,9 +14,10 @@ import anyio
 import typer
 
 from eppfee_client import lists
-from eppfee_client.cli.connection import RegistryOptions, with_registry
+from eppfee_client.cli.connection import RegistryOptions
 from eppfee_client.cli.lists.histogram import count_tiers, print_histogram
 from eppfee_client.cli.lists.mending import conforming
+from eppfee_client.cli.option_groups import with_option_groups
 from eppfee_client.lists import PremiumList, UnavailableList
 from eppfee_client.lists.cells.headings import COMMANDS
 from eppfee_client.lists.files.options import Options, SourceOptions
@@ -49,19 +51,27 @@ def _option(help: str, *names: str, metavar: str | None = None) -> Any:
     )
 
 
+_MARK_HELP = "'.' or ',': settles what 1,250 means."
+_COLUMN_HELP = "A field's heading or number, such as create=Cost."
+
 File = Annotated[str, typer.Argument(help="A path or an https URL.", show_default=False)]
 KindOption = Annotated[Kind | None, _option("The kind of list, where the file does not show it.")]
-Tld = Annotated[str | None, _option("The TLD, where the file does not give it.")]
-Currency = Annotated[str | None, _option("The currency, where the file does not give it.")]
-Encoding = Annotated[str | None, _option("The file's encoding, such as cp1251.")]
-Mark = Annotated[str | None, _option("'.' or ',': settles what 1,250 means.", metavar="MARK")]
-Sheet = Annotated[str | None, _option("The sheet of a workbook.")]
-Columns = Annotated[
-    list[str] | None,
-    _option(
-        "A field's heading or number, such as create=Cost.", "--column", metavar="FIELD=COLUMN"
-    ),
-]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """What a file may not say about itself."""
+
+    tld: Annotated[str | None, _option("The TLD, where the file does not give it.")] = None
+    currency: Annotated[str | None, _option("The currency, where the file does not give it.")] = (
+        None
+    )
+    encoding: Annotated[str | None, _option("The file's encoding, such as cp1251.")] = None
+    decimal_mark: Annotated[str | None, _option(_MARK_HELP, metavar="MARK")] = None
+    sheet: Annotated[str | None, _option("The sheet of a workbook.")] = None
+    columns: Annotated[
+        list[str] | None, _option(_COLUMN_HELP, "--column", metavar="FIELD=COLUMN")
+    ] = None
 
 
 @app.command()
@@ -76,21 +86,13 @@ def validate(file: File, kind: KindOption = None) -> None:
 
 
 @app.command()
-def show(
-    file: File,
-    kind: KindOption = None,
-    tld: Tld = None,
-    currency: Currency = None,
-    encoding: Encoding = None,
-    decimal_mark: Mark = None,
-    sheet: Sheet = None,
-    columns: Columns = None,
-) -> None:
+@with_option_groups
+def show(file: File, kind: KindOption = None, *, reading: Reading) -> None:
     """Summarise a list, with a histogram of its tiers or statuses.
 
     Example: eppfee list show premiums.xlsx --tld example --currency USD
     """
-    found = _read(file, kind, tld, currency, encoding, decimal_mark, sheet, columns)
+    found = _read(file, kind, reading)
     premium = isinstance(found, PremiumList)
     facts = {
         "kind": "premium prices" if premium else "unavailable names",
@@ -111,29 +113,18 @@ def show(
 
 
 @app.command()
-def diff(
-    old: File,
-    new: File,
-    kind: KindOption = None,
-    tld: Tld = None,
-    currency: Currency = None,
-    encoding: Encoding = None,
-    decimal_mark: Mark = None,
-    sheet: Sheet = None,
-    columns: Columns = None,
-) -> None:
+@with_option_groups
+def diff(old: File, new: File, kind: KindOption = None, *, reading: Reading) -> None:
     """Print what changed between two versions of a list. Exit 1 if anything did.
 
     Example: eppfee list diff example-USD-2026-01-31-1.CSV example-USD-2026-02-28-1.CSV
     """
-    versions: list[Any] = [
-        _read(file, kind, tld, currency, encoding, decimal_mark, sheet, columns)
-        for file in (old, new)
-    ]
+    versions: list[Any] = [_read(file, kind, reading) for file in (old, new)]
     _report(lists.diff(*versions), "change")
 
 
 @app.command()
+@with_option_groups
 def convert(
     file: File,
     folder: Annotated[Path, typer.Option("--to", help="The folder to write into.")] = Path(),
@@ -149,18 +140,14 @@ def convert(
     compress: Annotated[Compression | None, typer.Option(help="Pack a premium list.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
     kind: KindOption = None,
-    tld: Tld = None,
-    currency: Currency = None,
-    encoding: Encoding = None,
-    decimal_mark: Mark = None,
-    sheet: Sheet = None,
-    columns: Columns = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Write any readable list as a conforming file, and print its path.
 
     Example: eppfee list convert premiums.xlsx --currency USD --date 2026-01-31 --to lists
     """
-    found = _read(file, kind, tld, currency, encoding, decimal_mark, sheet, columns, date)
+    found = _read(file, kind, reading, date)
     if found.date is None:
         raise InvalidArgument("the file's name has no date: give the list's with --date")
     if isinstance(found, PremiumList):
@@ -182,26 +169,21 @@ def convert(
 
 
 @app.command()
-@with_registry
+@with_option_groups
 def audit(
     file: File,
     commands: Annotated[
         str | None, typer.Option(help="What to compare. By default, every fee on the list.")
     ] = None,
-    tld: Tld = None,
-    currency: Currency = None,
-    encoding: Encoding = None,
-    decimal_mark: Mark = None,
-    sheet: Sheet = None,
-    columns: Columns = None,
     *,
+    reading: Reading,
     registry: RegistryOptions,
 ) -> None:
     """Compare a premium list with the registry's prices. Exit 1 if they differ.
 
     Example: eppfee list audit example-USD-2026-01-31-1.CSV --profile example
     """
-    premiums = _read(file, Kind.PREMIUM, tld, currency, encoding, decimal_mark, sheet, columns)
+    premiums = _read(file, Kind.PREMIUM, reading)
     assert isinstance(premiums, PremiumList)
     listed = [
         command
@@ -236,35 +218,21 @@ def _access() -> SourceOptions:
 
 
 def _read(
-    file: str,
-    kind: Kind | None,
-    tld: str | None,
-    currency: str | None,
-    encoding: str | None,
-    decimal_mark: Any,
-    sheet: str | None,
-    columns: list[str] | None,
-    date: str | None = None,
+    file: str, kind: Kind | None, reading: Reading, date: str | None = None
 ) -> PremiumList | UnavailableList:
-    options: SourceOptions = {**_access(), "encoding": encoding, "sheet": sheet}
+    options: SourceOptions = {**_access(), "encoding": reading.encoding, "sheet": reading.sheet}
     places = {
         field: int(column) if re.fullmatch("[0-9]{1,5}", column) else column
-        for field, column in _pairs(columns, "--column").items()
+        for field, column in _pairs(reading.columns, "--column").items()
     }
-    priced = currency or decimal_mark or not places.keys().isdisjoint(COMMANDS)
+    given: dict[str, Any] = {"tld": reading.tld, "date": date, "columns": places, **options}
+    money: dict[str, Any] = {"currency": reading.currency, "decimal_mark": reading.decimal_mark}
+    priced = any(money.values()) or not places.keys().isdisjoint(COMMANDS)
     found: PremiumList | UnavailableList
     if (kind or ("premium" if priced else kind_of(file, Options(**options)))) == "premium":
-        found = lists.read_premium_list(
-            file,
-            tld=tld,
-            currency=currency,
-            date=date,
-            decimal_mark=decimal_mark,
-            columns=places,
-            **options,
-        )
+        found = lists.read_premium_list(file, **money, **given)
     else:
-        found = lists.read_unavailable_list(file, tld=tld, date=date, columns=places, **options)
+        found = lists.read_unavailable_list(file, **given)
     for note in found.notes:
         _note(note)
     return found

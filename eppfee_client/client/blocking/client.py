@@ -3,28 +3,22 @@
 import atexit
 import os
 import threading
-from collections.abc import (
-    Callable,
-    Coroutine,
-    Iterable,
-    Iterator,
-    Mapping,
-    Sequence,
-)
+from collections.abc import Callable, Coroutine, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial, wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from eppfee_client.checks.progress import optional_progress_bar
-from eppfee_client.checks.stream import QuoteStream
-from eppfee_client.client.blocking.loop_thread import Portal
-from eppfee_client.client.blocking.stream_feeder import StreamBridge
+from eppfee_client.client.blocking.loop_thread import LoopThread
+from eppfee_client.client.blocking.stream_feeder import StreamFeeder
 from eppfee_client.client.client import Client
+from eppfee_client.client.options import ClientOptions, taking
 from eppfee_client.client.profiles import load_profile
 from eppfee_client.models.errors import ClientClosed
 from eppfee_client.models.period import PeriodLike
 from eppfee_client.models.quotes import Quote
 from eppfee_client.pool.stats import Stats
+from eppfee_client.pricing.question import make_question
 from eppfee_client.protocol.command import Command
 from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.protocol.poll import Message
@@ -50,21 +44,12 @@ def _blocking(
     def blocking(
         self: "BlockingClient", /, *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
-        portal = self._portal()
+        loop = self._loop()
         given: Any = map(_read_now, args)
         named: Any = {name: _read_now(value) for name, value in kwargs.items()}
-        return portal.call(partial(call, portal.client, *given, **named))
+        return loop.call(partial(call, loop.client, *given, **named))
 
     return blocking
-
-
-def _taking_arguments_of(
-    model: Callable[Arguments, Client],
-) -> Callable[[Callable[..., None]], Callable[Concatenate["BlockingClient", Arguments], None]]:
-    def decorate(init: Callable[..., None]) -> Callable[..., None]:
-        return wraps(Client.__init__)(init)
-
-    return decorate
 
 
 class BlockingClient:
@@ -73,11 +58,11 @@ class BlockingClient:
     It works inside a running event loop too. After a fork, the child opens sessions of its own.
     """
 
-    @_taking_arguments_of(Client)
+    @taking(ClientOptions)
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         self._new_client = partial(Client, *args, **kwargs)
         self._client = self._new_client()
-        self._running: Portal | None = None
+        self._running: LoopThread | None = None
         self._closed = False
         self._process = os.getpid()
         # One for each process, because a lock that was held during a fork is never released.
@@ -91,18 +76,18 @@ class BlockingClient:
     def _lock(self) -> threading.Lock:
         return self._locks.setdefault(os.getpid(), threading.Lock())
 
-    def _portal(self) -> Portal:
+    def _loop(self) -> LoopThread:
         with self._lock():
             if self._closed:
                 raise ClientClosed("the client is closed: make a new one")
             if self._process != os.getpid():
                 if self._running:
                     self._running.close()
-                refusal = self._client._pool.connector.refusal
+                refusal = self._client._pool.factory.refusal
                 self._process, self._client, self._running = os.getpid(), self._new_client(), None
-                self._client._pool.connector.refusal = refusal
+                self._client._pool.factory.refusal = refusal
             if self._running is None:
-                self._running = Portal(self._client)
+                self._running = LoopThread(self._client)
                 atexit.register(self.close)
             return self._running
 
@@ -147,19 +132,19 @@ class BlockingClient:
 
     def execute(self, command: Command[Result]) -> Response[Result]:
         """Send any builder and return its reply. A refusal raises `CommandError`."""
-        portal = self._portal()
-        return portal.call(partial(portal.client.execute, command))
+        loop = self._loop()
+        return loop.call(partial(loop.client.execute, command))
 
     def change_password(self, new_password: str) -> None:
         """Change the password with a new login. This client then uses the new one."""
-        portal = self._portal()
-        portal.call(partial(portal.client.change_password, new_password))
+        loop = self._loop()
+        loop.call(partial(loop.client.change_password, new_password))
         self._new_client = partial(self._new_client, password=new_password)
 
     def messages(self, *, wait: float | None = None) -> Iterator[Message]:
         """Iterate over the queue. A message is acknowledged only when the next one is asked for."""
-        portal = self._portal()
-        return portal.iterate(portal.client.messages(wait=wait))
+        loop = self._loop()
+        return loop.iterate(loop.client.messages(wait=wait))
 
     @contextmanager
     def check_stream(
@@ -177,20 +162,15 @@ class BlockingClient:
 
         `names` is read lazily, on the thread that iterates.
         """
-        portal = self._portal()
-        bridge = StreamBridge(portal, [names] if isinstance(names, str) else names)
-        stream = portal.client.check_stream(
-            bridge,
-            commands=commands,
-            period=period,
-            currency=currency,
-            phase=phase,
-            subphase=subphase,
-        )
-        with portal.entered(stream) as quotes:
-            assert isinstance(quotes, QuoteStream)
-            with optional_progress_bar(names, shown=progress) as advance:
-                yield bridge.quotes(quotes, advance)
+        loop = self._loop()
+        feeder = StreamFeeder(loop, [names] if isinstance(names, str) else names)
+        question = make_question(commands, period, currency, phase, subphase)
+        stream = loop.client._router.stream(feeder, question, progress=False)
+        with (
+            loop.entered(stream) as quotes,
+            optional_progress_bar(names, shown=progress) as advance,
+        ):
+            yield feeder.quotes(quotes, advance)
 
     def close(self) -> None:
         """Log out, hang up and stop the client's thread."""

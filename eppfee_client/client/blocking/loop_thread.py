@@ -16,10 +16,10 @@ from eppfee_client.models.errors import ClientClosed, EppError
 Result = TypeVar("Result")
 
 # Loops inherited through a fork are kept: collecting one would close what the parent uses.
-_inherited: list["Portal"] = []
+_inherited: list["LoopThread"] = []
 
 
-class Portal:
+class LoopThread:
     """One process's loop, with a client entered in it."""
 
     def __init__(self, client: Client) -> None:

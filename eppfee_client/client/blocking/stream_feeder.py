@@ -9,22 +9,22 @@ from typing import Self
 import anyio
 
 from eppfee_client.checks.stream import QuoteStream, is_blank_line
-from eppfee_client.client.blocking.loop_thread import Portal
+from eppfee_client.client.blocking.loop_thread import LoopThread
 from eppfee_client.models.quotes import Quote
 
 # A slow source is not read to the end of the window before anything is asked.
 _FILL_SECONDS = 0.05
 
 
-class StreamBridge:
+class StreamFeeder:
     """The stream's source of names.
 
     The caller's iterable is read only on the caller's thread: Django and sqlite3 insist on that,
     and one that blocks must not stall the loop.
     """
 
-    def __init__(self, portal: Portal, names: Iterable[str]) -> None:
-        self._portal = portal
+    def __init__(self, loop: LoopThread, names: Iterable[str]) -> None:
+        self._loop = loop
         self._source = iter(names)
         self._names: deque[str] = deque()
         self._arrived: anyio.Event | None = None
@@ -66,7 +66,7 @@ class StreamBridge:
                     exhausted, failure = True, error
             if not (owed := owed + len(names)):
                 break
-            for quote in self._portal.call(partial(self._trade, names, stream)):
+            for quote in self._loop.call(partial(self._trade, names, stream)):
                 owed -= 1
                 if on_quote:
                     on_quote()

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Literal
 
 from eppfee_client.lists.cells.currencies import Currency, meanings
-from eppfee_client.lists.files.table import trim
+from eppfee_client.lists.files.table import Number, trim
 from eppfee_client.models.amounts import MAX_AMOUNT_DIGITS
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import InvalidArgument, ListError
@@ -33,12 +33,6 @@ _PLAIN_FORMS = {
     code: unicodedata.normalize("NFKC", chr(code))
     for code in (*range(0xFF01, 0xFF5F), 0xFFE1, 0xFFE5, 0xA0, 0x2009, 0x202F, 0x3000)
 } | {0x2019: "'"}
-
-
-class Number(str):
-    """A workbook's numeric cell. Its point is a decimal point, whatever text cells use."""
-
-    __slots__ = ()
 
 
 class Ambiguous(ListError):

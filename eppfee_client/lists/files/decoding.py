@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _ADVICE = "save the file as UTF-8, or give its encoding (such as cp1251 or gbk)"
 
@@ -32,7 +32,7 @@ _WESTERN = re.compile(
 def decode(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> Iterator[str]:
     """Yield blocks of whole lines, each as soon as it has arrived."""
     start = next(chunks, b"")
-    encoding = _marked_encoding(start) or encoding or _unmarked_utf16(start)
+    encoding = marked_encoding(start) or encoding or _unmarked_utf16(start)
     decoder = codecs.getincrementaldecoder(encoding or "utf-8")(
         "replace" if encoding else "surrogateescape"
     )
@@ -43,7 +43,9 @@ def decode(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> I
             block = block.replace("\ufeff", "")
             if encoding and "\ufffd" in block:
                 line += _line_ends(block.partition("\ufffd")[0])
-                raise ListError(f"this is not valid {encoding}: {_ADVICE}", line=line)
+                raise ListError(
+                    f"this is not valid {encoding.removesuffix('-sig')}: {_ADVICE}", line=line
+                )
             if _has_stray_byte(block):
                 numbered = enumerate(split_lines(block), line)
                 block = "".join(_western(text, number, notes) for number, text in numbered)
@@ -87,7 +89,8 @@ def _texts(decoder: codecs.IncrementalDecoder, chunks: Iterator[bytes]) -> Itera
         raise ListError(f"cannot be decoded ({error}): {_ADVICE}") from None
 
 
-def _marked_encoding(start: bytes) -> str | None:
+def marked_encoding(start: bytes) -> str | None:
+    """Return the encoding that a byte-order mark names. Decoding with it drops the mark."""
     return next((encoding for mark, encoding in _MARKS if start.startswith(mark)), None)
 
 

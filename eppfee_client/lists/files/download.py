@@ -15,7 +15,7 @@ import tenacity
 
 from eppfee_client.lists.files.atomic import atomic_file
 from eppfee_client.lists.files.options import Options
-from eppfee_client.lists.files.sources import capped, spool
+from eppfee_client.lists.files.spooling import capped, spool
 from eppfee_client.models.errors import InvalidArgument, ListError
 from eppfee_client.models.names import is_loopback
 

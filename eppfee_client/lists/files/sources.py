@@ -5,14 +5,14 @@ import gzip
 import os
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
-from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from eppfee_client.lists.files.options import Options, Source
+from eppfee_client.lists.files.spooling import capped, spool
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import InvalidArgument, ListError
 
@@ -58,7 +58,7 @@ def open_source(source: Source, options: Options, *, endless: bool = False) -> I
         with ExitStack() as stack:
             file: IO[Any]
             if isinstance(source, str) and _is_url(source):
-                from eppfee_client.lists.files.download import download, public_url
+                from eppfee_client.lists.files.download import download, public_url  # Loads httpx.
 
                 label = public_url(source)
                 name, file = download(source, options, stack)
@@ -90,25 +90,6 @@ def chunks_of(file: IO[Any]) -> Iterator[bytes]:
     """Yield a file's bytes as they arrive."""
     while chunk := _read(file, CHUNK):
         yield chunk.encode("utf-8", "surrogatepass") if isinstance(chunk, str) else chunk
-
-
-def capped(chunks: Iterable[bytes], limit: int) -> Iterator[bytes]:
-    """Pass chunks on, until they come to more than `limit` bytes."""
-    size = 0
-    for chunk in chunks:
-        size += len(chunk)
-        if size > limit:
-            raise ListError(f"it is larger than the limit of {limit:,} bytes")
-        yield chunk
-
-
-def spool(chunks: Iterable[bytes], stack: ExitStack) -> IO[bytes]:
-    """Return the chunks as a seekable file, which is on disk unless it is small."""
-    file = stack.enter_context(SpooledTemporaryFile(2**20))  # noqa: SIM115
-    for chunk in chunks:
-        file.write(chunk)
-    file.seek(0)
-    return file
 
 
 def _open(path: str) -> IO[bytes]:

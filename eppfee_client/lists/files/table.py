@@ -26,6 +26,12 @@ _is_comment = re.compile(r"[ \t]*#(?![,;\t|])").match
 _COMMENT_LINES = re.compile(r"(?<![^\r\n]) *(?:#(?![,;\t|])|```)[^\r\n]*")
 
 
+class Number(str):
+    """A workbook's numeric cell. Its point is a decimal point, whatever text cells use."""
+
+    __slots__ = ()
+
+
 class Row(NamedTuple):
     """One of a table's first rows, with its cells trimmed."""
 
@@ -154,15 +160,6 @@ def trim(cell: str) -> str:
 def _without_comments(block: str) -> str:
     # A space stays, so that the line ends on either side cannot merge into one CRLF.
     return _COMMENT_LINES.sub(" ", block) if "#" in block or "```" in block else block
-
-
-def open_table(content: Content, sheet: str | None) -> Table:
-    """Return the table in an open file."""
-    if content.workbook is None:
-        return TextTable(content)
-    from eppfee_client.lists.files.workbook import open_sheet
-
-    return open_sheet(content.workbook, sheet)
 
 
 def is_spreadsheet(content: Content) -> bool:

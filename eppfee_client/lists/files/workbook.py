@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import lru_cache
@@ -13,16 +13,15 @@ from typing import IO, Any
 
 import openpyxl
 
-from eppfee_client.lists.cells.amounts import Number
-from eppfee_client.lists.cells.currencies import mark_in_format
-from eppfee_client.lists.cells.headings import name_column
-from eppfee_client.lists.cells.names_and_dates import is_full_name
-from eppfee_client.lists.files.table import Row, Table, trim
+from eppfee_client.lists.files.table import Number, Row, Table, trim
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import ListError
 
 MAX_ROWS = 2**20
 MAX_CELLS = 30_000_000
+
+#: Returns the currency that a number format shows.
+MarkOf = Callable[[str], str]
 
 
 class SheetTable(Table):
@@ -30,10 +29,10 @@ class SheetTable(Table):
 
     rectangular = False
 
-    def __init__(self, sheet: Any) -> None:
+    def __init__(self, sheet: Any, mark_of: MarkOf) -> None:
         super().__init__([])
         self.title: str = sheet.title
-        self._rest = _rows(sheet)
+        self._rest = _rows(sheet, mark_of)
         self._seen: list[list[str]] = []
         self._line = 0
 
@@ -60,30 +59,25 @@ class SheetTable(Table):
         return self._line
 
 
-def open_sheet(file: IO[bytes], title: str | None) -> Table:
+def open_sheet(
+    file: IO[bytes], title: str | None, holds_names: Callable[[Table], bool], mark_of: MarkOf
+) -> Table:
     """Return the sheet with this title, or else the one visible sheet that holds names."""
     with _reading():
         sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        chosen = [each for each in sheets if each.sheet_state == "visible"]
         if title is not None:
-            tables = [SheetTable(each) for each in sheets if each.title.lower() == title.lower()]
-        else:
-            tables = [SheetTable(each) for each in sheets if each.sheet_state == "visible"]
+            chosen = [each for each in sheets if each.title.lower() == title.lower()]
+        tables = [SheetTable(each, mark_of) for each in chosen]
     if len(tables) > 1:
         filled = [table for table in tables if table.head()]
-        tables = [table for table in filled if _holds_names(table)] or filled or tables[:1]
+        tables = [table for table in filled if holds_names(table)] or filled or tables[:1]
     if len(tables) != 1:
         titles = shorten(", ".join(repr(each.title) for each in tables or sheets), 200)
         raise ListError(f"say which sheet to read: {titles}")
     if len(sheets) > 1:
         tables[0].notes.append(f"only the sheet {tables[0].title!r} was read")
     return tables[0]
-
-
-def _holds_names(table: Table) -> bool:
-    return any(
-        name_column(row.cells) is not None or any(map(is_full_name, row.cells))
-        for row in table.head()
-    )
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -105,13 +99,13 @@ def _reading() -> Iterator[None]:
         raise ListError(f"this is not a readable xlsx workbook ({cause})") from None
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
+def _rows(sheet: Any, mark_of: MarkOf) -> Iterator[list[str]]:
     # Some programs declare a wrong size, which would cut rows off.
     sheet.reset_dimensions()
     rows, lines, cells = sheet.iter_rows(), 0, 0
     while True:
         with _reading():
-            batch = [[_text(cell) for cell in row] for row in islice(rows, 100)]
+            batch = [[_text(cell, mark_of) for cell in row] for row in islice(rows, 100)]
         if not batch:
             return
         lines += len(batch)
@@ -121,7 +115,7 @@ def _rows(sheet: Any) -> Iterator[list[str]]:
         yield from batch
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, mark_of: MarkOf) -> str:
     value = cell.value
     if value is None or isinstance(value, str):
         return value or ""
@@ -131,12 +125,12 @@ def _text(cell: Any) -> str:
         return str(value)
     # A spreadsheet keeps 15 digits; those after them are the noise of binary fractions.
     digits = str(value) if isinstance(value, int) else format(Decimal(f"{value:.15g}"), "f")
-    width, before, after = _shown_as(cell.number_format or "")
+    width, before, after = _shown_as(cell.number_format or "", mark_of)
     return Number(f"{before}{digits.zfill(width)}{after}")
 
 
 @lru_cache(maxsize=256)
-def _shown_as(number_format: str) -> tuple[int, str, str]:
+def _shown_as(number_format: str, mark_of: MarkOf) -> tuple[int, str, str]:
     """Return what a format adds to a number's meaning: the zeros of 007, a currency, per cent."""
     width = len(number_format) if not number_format.strip("0") else 0
-    return width, mark_in_format(number_format), "%" if number_format.endswith("%") else ""
+    return width, mark_of(number_format), "%" if number_format.endswith("%") else ""

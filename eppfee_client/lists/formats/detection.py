@@ -5,9 +5,9 @@ import os
 from eppfee_client.lists.cells.amounts import looks_like_amount
 from eppfee_client.lists.cells.headings import FEES, meaning, name_column
 from eppfee_client.lists.cells.layout import has_status_word
+from eppfee_client.lists.cells.sheets import open_table
 from eppfee_client.lists.files.options import Options
 from eppfee_client.lists.files.sources import open_source
-from eppfee_client.lists.files.table import open_table
 from eppfee_client.lists.formats.filenames import Kind, file_name_of, parse_file_name
 from eppfee_client.models.errors import InvalidArgument, ListError
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 from eppfee_client.lists.cells.currencies import CODES
 from eppfee_client.lists.files.sources import Content
-from eppfee_client.models.errors import InvalidArgument, InvalidName
+from eppfee_client.models.errors import InvalidName
 from eppfee_client.models.names import normalize_suffix
 
 Kind = Literal["premium", "unavailable"]
@@ -68,30 +68,3 @@ def unavailable_file_name(tld: str | None, created: datetime.datetime) -> str:
     """Return the name that the specification gives to a list of unavailable names."""
     stamp = f"{created.date().isoformat()}T{created:%H%M%S}"
     return f"{tld}-unavailablenames-{stamp}.csv" if tld else f"unavailablenames-{stamp}.csv"
-
-
-def to_moment(value: datetime.date | str | None) -> datetime.datetime | None:
-    """Check a date or a time that a caller gave. Without a zone, it is in UTC."""
-    if value is None:
-        return None
-    try:
-        text = value.isoformat() if isinstance(value, datetime.date) else value
-        moment = datetime.datetime.fromisoformat(text)
-    except (TypeError, ValueError):
-        raise InvalidArgument(f"invalid date {value!r}: write it as YYYY-MM-DD") from None
-    if moment.tzinfo is None:
-        return moment.replace(tzinfo=datetime.UTC)
-    return moment.astimezone(datetime.UTC)
-
-
-def to_date(value: datetime.date | str | None) -> datetime.date | None:
-    """Check a date that a caller gave."""
-    moment = to_moment(value)
-    return moment.date() if moment else None
-
-
-def to_version(value: int | None) -> int | None:
-    """Check a version number that a caller gave."""
-    if value is not None and (type(value) is not int or not 0 <= value < 10**18):
-        raise InvalidArgument(f"invalid version {value!r}: use a whole number, 0 or more")
-    return value

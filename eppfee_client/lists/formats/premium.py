@@ -17,13 +17,14 @@ from eppfee_client.lists.cells.currencies import Currency, mark_in, meanings
 from eppfee_client.lists.cells.headings import COMMANDS, FEES, FIELDS, command_in
 from eppfee_client.lists.cells.layout import Columns, Format, Layout, find_layout
 from eppfee_client.lists.cells.names_and_dates import NameReader, is_full_name, read_date
+from eppfee_client.lists.cells.sheets import open_table
 from eppfee_client.lists.files.options import Options, Source, SourceOptions
-from eppfee_client.lists.files.table import is_spreadsheet, open_table, trim
-from eppfee_client.lists.formats.filenames import file_name_of, to_date
+from eppfee_client.lists.files.table import is_spreadsheet, trim
+from eppfee_client.lists.formats.filenames import file_name_of
 from eppfee_client.lists.formats.scan import MAX_SHARED, scan
 from eppfee_client.lists.formats.specifications import is_class, is_fee
 from eppfee_client.lists.formats.validation import open_list
-from eppfee_client.lists.name_lists import PremiumEntry, PremiumList, Status, today
+from eppfee_client.lists.name_lists import PremiumEntry, PremiumList, Status, to_date, today
 from eppfee_client.models.amounts import total
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import ListError

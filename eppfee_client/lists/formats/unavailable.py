@@ -7,8 +7,9 @@ from eppfee_client.lists.cells.amounts import looks_like_amount
 from eppfee_client.lists.cells.headings import mentions_money
 from eppfee_client.lists.cells.layout import Columns, Format, find_layout
 from eppfee_client.lists.cells.names_and_dates import NameReader, is_full_name
+from eppfee_client.lists.cells.sheets import open_table
 from eppfee_client.lists.files.options import Options, Source, SourceOptions
-from eppfee_client.lists.files.table import is_spreadsheet, open_table, trim
+from eppfee_client.lists.files.table import is_spreadsheet, trim
 from eppfee_client.lists.formats.filenames import file_name_of
 from eppfee_client.lists.formats.scan import scan
 from eppfee_client.lists.formats.validation import open_list

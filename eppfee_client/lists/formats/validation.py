@@ -11,7 +11,8 @@ from typing import Unpack
 
 from eppfee_client.lists.files.decoding import split_lines, whole_lines
 from eppfee_client.lists.files.options import Options, Source, SourceOptions
-from eppfee_client.lists.files.sources import Content, chunks_of, open_source, spool
+from eppfee_client.lists.files.sources import Content, chunks_of, open_source
+from eppfee_client.lists.files.spooling import spool
 from eppfee_client.lists.formats.filenames import Kind
 from eppfee_client.lists.formats.specifications import PremiumRules, Rules, UnavailableRules
 from eppfee_client.models.display import printable

@@ -9,12 +9,7 @@ from eppfee_client.models.amounts import Amount, format_amount, to_currency
 from eppfee_client.models.errors import InvalidArgument, PricingUnsupported
 from eppfee_client.models.money import Price
 from eppfee_client.models.period import ONE_YEAR, PeriodLike, to_period
-from eppfee_client.pricing.agreement import (
-    Acknowledgement,
-    carrier,
-    check_fee,
-    net_amount,
-)
+from eppfee_client.pricing.agreement import Acknowledgement, carrier, check_fee, net_amount
 from eppfee_client.pricing.dialects.versions import FEE_VERSIONS, FeeVersion, version_for
 from eppfee_client.pricing.question import Ask
 from eppfee_client.protocol.command import Command, Context, Extension, assign

@@ -9,12 +9,7 @@ from eppfee_client.models.amounts import Amount, format_amount
 from eppfee_client.models.errors import PricingUnsupported
 from eppfee_client.models.money import Fee, Price
 from eppfee_client.models.period import PeriodLike, to_period
-from eppfee_client.pricing.agreement import (
-    Acknowledgement,
-    carrier,
-    check_fee,
-    net_amount,
-)
+from eppfee_client.pricing.agreement import Acknowledgement, carrier, check_fee, net_amount
 from eppfee_client.pricing.dialects.dialect import Dialect, Terms, read_fee_amount
 from eppfee_client.pricing.dialects.versions import PRICE_VERSIONS, version_for
 from eppfee_client.pricing.question import Ask, Question

@@ -7,28 +7,18 @@ from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.names import normalize_name
 from eppfee_client.protocol.command import assign
 from eppfee_client.protocol.host import add_addresses, check_addresses
-from eppfee_client.protocol.objects import ObjectCommand
+from eppfee_client.protocol.objects import SingleObjectCommand
 from eppfee_client.protocol.reading import Element
 from eppfee_client.protocol.writing import DOMAIN, check_choice, check_contact_id, check_each
 
 Contacts = Mapping[str, str | Sequence[str]] | Iterable[tuple[str, str]]
 
 
-class DomainCommand(ObjectCommand):
+class DomainCommand(SingleObjectCommand):
     """A command about one domain."""
 
     mapping = DOMAIN
     name: str
-
-    @property
-    def subject(self) -> str:
-        return self.name
-
-    def start_named(self, parent: Element, **attributes: str) -> Element:
-        """Append the outer elements and the name."""
-        inner = self.start(parent, **attributes)
-        DOMAIN.add(inner, "name", self.name)
-        return inner
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from eppfee_client.models.names import normalize_name
 from eppfee_client.protocol.command import Change, assign
 from eppfee_client.protocol.domain.base import DomainCommand
-from eppfee_client.protocol.reading import Element
 
 
 @dataclass(frozen=True)
@@ -18,6 +17,3 @@ class DomainDelete(DomainCommand, Change):
 
     def __post_init__(self) -> None:
         assign(self, name=normalize_name(self.name))
-
-    def build(self, parent: Element) -> None:
-        self.start_named(parent)

@@ -14,17 +14,9 @@ from eppfee_client.protocol.domain.base import (
     check_nameservers,
     contact_pairs,
 )
-from eppfee_client.protocol.objects import check_statuses
+from eppfee_client.protocol.objects import add_statuses, check_statuses
 from eppfee_client.protocol.reading import Element
 from eppfee_client.protocol.writing import DOMAIN, check_contact_id, check_line
-
-_STATUSES = (
-    "clientDeleteProhibited",
-    "clientHold",
-    "clientRenewProhibited",
-    "clientTransferProhibited",
-    "clientUpdateProhibited",
-)
 
 
 @dataclass(frozen=True)
@@ -52,9 +44,8 @@ class DomainUpdate(DomainCommand, Change):
             remove_nameservers=check_nameservers(self.remove_nameservers),
             add_contacts=contact_pairs(self.add_contacts),
             remove_contacts=contact_pairs(self.remove_contacts),
-            add_statuses=check_statuses(self.add_statuses, _STATUSES),
-            remove_statuses=check_statuses(self.remove_statuses, _STATUSES),
         )
+        check_statuses(self, "clientHold", "clientRenewProhibited", "clientTransferProhibited")
         if self.registrant not in (None, ""):
             check_contact_id(self.registrant or "", "registrant")
         if self.auth_code is not None:
@@ -74,8 +65,7 @@ class DomainUpdate(DomainCommand, Change):
                 part = DOMAIN.add(update, name)
                 add_nameservers(part, servers)
                 add_contacts(part, contacts)
-                for status in statuses:
-                    DOMAIN.add(part, "status", s=status)
+                add_statuses(DOMAIN, part, statuses)
         # RFC 5731 section 3.2.5 wants one of add, rem and chg, unless there is an extension.
         is_enough = len(update) > 1 or self.extensions
         if self.registrant is None and self.auth_code is None and is_enough:
