@@ -4,6 +4,7 @@ import gc
 import logging
 import os
 import random
+import ssl
 import sys
 import threading
 import time
@@ -13,27 +14,28 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
-from itertools import product
 
 import anyio
 import tenacity
+import trustme
 
 import eppfee_client as epp
-from eppfee_client.testing import Fault, SandboxRegistry, Tier
+from eppfee_client.testing import Fault, SandboxRegistry
+from tests.habits import VERBS, Books, draw_habits, price_of, tier_of
 
 MAX_CONNECTIONS = 4
-BILLABLE = ("create", "renew")
-
-
-def price_of(name):
-    """A price that only this name has, so that a misdelivered answer shows."""
-    return Decimal(name.partition(".")[0].removeprefix("name")) + 1
+SETTLE_TIME = 0.1
+LOOPS = {
+    "asyncio": {},
+    "trio": {"backend": "trio"},
+    "uvloop": {"backend_options": {"use_uvloop": True}},
+}
 
 
 def faults(rate):
     return [
         *(Fault("cut", rate=rate, when=when) for when in ("before", "after")),
-        *(Fault("cut", on=BILLABLE, rate=0.04, when=when) for when in ("before", "after")),
+        *(Fault("cut", on=VERBS, rate=0.04, when=when) for when in ("before", "after")),
         Fault("stall", rate=rate / 10, when="after"),
         Fault("stall", rate=rate / 2, when="after", seconds=0.05),
         Fault("wrong_trid", rate=rate / 2, when="after"),
@@ -53,11 +55,12 @@ class Run:
     seed: int = 1
     fault_rate: float = 0.004
     restarts: int = 2
+    has_habits: bool = True
     outcomes: Counter = field(default_factory=Counter)
     broken: set = field(default_factory=set)
     figures: dict = field(default_factory=dict)
     _next: int = 0
-    _billing: dict = field(default_factory=dict)
+    _books: Books = field(default_factory=Books)
 
     def expect(self, holds, promise):
         if not holds:
@@ -75,32 +78,22 @@ class Run:
         nets = {name: quote.prices and quote.prices[0].net for name, quote in quotes.items()}
         self.expect(nets == {name: price_of(name) for name in asked}, "the right answer")
 
-    async def bill(self, verb, client, name):
-        self._billing[name] = None
-        try:
-            receipt = await getattr(client, verb)(name, fee=price_of(name))
-        except epp.EppError as error:
-            self._billing[name] = None if isinstance(error, epp.OutcomeUnknown) else 0
-            raise
-        self._billing[name] = 1
-        self.outcomes["recovered"] += receipt.recovered
-        self.expect(
-            receipt.name == name and receipt.net in (None, price_of(name)), "the right answer"
-        )
-
     async def work(self, sandbox, client, chance):
-        calls = {"check": self.check, "execute": self.execute}
-        calls |= {verb: partial(self.bill, verb) for verb in BILLABLE}
+        async def bill(client, name):
+            outcome = await self._books.bill(sandbox, client, name, chance)
+            self.outcomes["recovered"] += getattr(outcome, "recovered", False)
+            if isinstance(outcome, epp.EppError):
+                raise outcome
+
         while self._next < self.calls:
             self._next += 1
             name = f"name{self._next}.example"
-            [kind] = chance.choices(list(calls), weights=(35, 50, 8, 7))
-            if kind == "renew":
-                sandbox.add_domain(name)
+            [call] = chance.choices((self.check, self.execute, bill), weights=(35, 50, 15))
+            self.outcomes["billable"] += call is bill
             patience = chance.expovariate(5) if chance.random() < 0.1 else None
             with anyio.move_on_after(patience) as scope:
                 try:
-                    await calls[kind](client, name)
+                    await call(client, name)
                     self.outcomes["answered"] += 1
                 except epp.EppError as error:
                     self.outcomes[type(error).__name__] += 1
@@ -129,7 +122,7 @@ class Run:
                     self.figures["KiB at a quarter"] or client_memory()
                 )
 
-    async def drive(self, sandbox):
+    async def drive(self, sandbox, options):
         tasks_before = len(anyio.get_running_tasks())
         client = epp.Client(
             sandbox.url,
@@ -138,8 +131,9 @@ class Run:
             max_connections=MAX_CONNECTIONS,
             pipeline=self.pipeline,
             timeout=1,
-            settle_time=0.05,
+            on_billing=self._books.hook,
             retry={"stop": tenacity.stop_after_attempt(8)},
+            **options,
         )
         async with client:
             async with anyio.create_task_group() as workers:
@@ -162,28 +156,42 @@ class Run:
         self.expect(stats.sessions_opened < 20 + stats.commands / 15, "no storm of reconnects")
         self.expect(len(anyio.get_running_tasks()) == tasks_before, "no leaked task")
 
-    def run(self, backend):
+    def run(self, loop):
         gc.collect()
         files_before, threads_before = open_files(), threading.active_count()
+        habits, options = draw_habits(random.Random(self.seed), SETTLE_TIME)
+        if not self.has_habits:
+            habits, options = {"ignore_cur_exp_date": True}, {"settle_time": SETTLE_TIME}
+        server_context, options["ssl_context"] = tls_contexts()
         with SandboxRegistry(
-            prices=lambda name: Tier(price_of(name)),
+            prices=tier_of,
             balance=Decimal(10**15),
-            ignore_cur_exp_date=True,
             faults=faults(self.fault_rate),
             seed=self.seed,
             record=False,
+            ssl_context=server_context,
+            **habits,
         ) as sandbox:
-            anyio.run(self.drive, sandbox, backend=backend)
+            anyio.run(self.drive, sandbox, options, **LOOPS[loop])
             self.expect(sandbox.open_connections == 0, "no leaked socket")
         self.expect(open_files() <= files_before, "no leaked socket")
         self.expect(threading.active_count() <= threads_before, "no leaked task")
         self.expect(sandbox.peak_sessions <= MAX_CONNECTIONS, "max_connections")
-        charges = Counter(entry.name for entry in sandbox.ledger)
-        self.expect(max(charges.values(), default=0) <= 1, "billed once")
-        for name, expected in self._billing.items():
-            self.expect(expected is None or bool(charges[name]) == expected, "no hidden charge")
-        self.figures |= {"charges": len(sandbox.ledger), "peak sessions": sandbox.peak_sessions}
+        time.sleep(habits.get("late_commit", 0) + habits.get("undo_after", 0))
+        self.broken.update(self._books.broken_promises(sandbox.ledger))
+        self.figures |= {"charges": len(sandbox.ledger), "habits": habits}
         return self
+
+
+def tls_contexts():
+    authority = trustme.CA()
+    server, client = (
+        ssl.create_default_context(ssl.Purpose.CLIENT_AUTH),
+        ssl.create_default_context(),
+    )
+    authority.issue_cert("127.0.0.1").configure_cert(server)
+    authority.configure_trust(client)
+    return server, client
 
 
 def open_files():
@@ -200,23 +208,37 @@ def client_memory():
     return sum(trace.size for trace in snapshot.traces) // 1024
 
 
-def long_run(calls, seed, backend, pipeline):
+def long_run(calls, seed):
     logging.disable(logging.WARNING)
-    tracemalloc.start()
-    started = time.monotonic()
-    run = Run(calls, pipeline=pipeline, seed=seed, restarts=5).run(backend)
+    # Tracing makes a run several times slower.
+    tracemalloc.start() if seed < 3 else tracemalloc.stop()
+    loop, pipeline = list(LOOPS)[seed % 3], (1, 8)[seed % 2]
+    run = Run(calls, pipeline=pipeline, seed=seed, has_habits=seed > 0).run(loop)
     verdict = f"BROKEN: {sorted(run.broken)}" if run.broken else "every promise held"
-    title = f"{backend}, pipeline={pipeline}: {calls:,} calls in {time.monotonic() - started:.0f} s"
-    print(title, dict(run.outcomes), run.figures, verdict, sep="\n  ", flush=True)
-    return bool(run.broken)
+    print(
+        f"seed {seed}, {loop}, pipeline={pipeline}",
+        dict(run.outcomes),
+        run.figures,
+        verdict,
+        sep="\n  ",
+        flush=True,
+    )
+    return run.outcomes, bool(run.broken)
 
 
-def main(calls=100_000):
+def main(calls=10_000, runs=24):
     # Side by side, since most of a run is waiting for stalls and back-offs.
-    variants = enumerate(product(("asyncio", "trio"), (1, 8)))
     with ProcessPoolExecutor(4) as processes:
-        runs = [processes.submit(long_run, calls, seed, *variant) for seed, variant in variants]
-    return any(run.result() for run in runs)
+        outcomes, broken = zip(*processes.map(partial(long_run, calls), range(runs)), strict=True)
+    total = sum(outcomes, Counter())
+    shares = [each["OutcomeUnknown"] / each["billable"] for each in outcomes]
+    print(f"{runs} runs of {calls:,} calls, {sum(broken)} with a broken promise: {dict(total)}")
+    print(
+        f"OutcomeUnknown: {total['OutcomeUnknown'] / total['billable']:.1%} of billable calls; ",
+        end="",
+    )
+    print(f"{shares[0]:.1%} with no habits, and {max(shares):.1%} in the worst run")
+    return any(broken)
 
 
 if __name__ == "__main__":

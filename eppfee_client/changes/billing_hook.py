@@ -3,17 +3,16 @@
 import inspect
 import logging
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, Literal
+from typing import Literal
 
 import anyio
 
+from eppfee_client.models.errors import TransportError
+from eppfee_client.models.intents import Intent
 from eppfee_client.models.period import Period
 from eppfee_client.models.receipts import Receipt
-from eppfee_client.pricing.agreement import Acknowledgement, net_amount
-from eppfee_client.protocol.command import Change, Command
-from eppfee_client.protocol.domain.base import DomainCommand
 
 log = logging.getLogger("eppfee_client.client")
 
@@ -41,41 +40,88 @@ class BillingEvent:
 BillingHook = Callable[[BillingEvent], Awaitable[object] | object]
 
 
-class BillingReport:
-    """One sending of one command, as the hook sees it."""
+async def despite_cancellation(work: Callable[[], Awaitable[None]]) -> None:
+    """Finish some bounded work, however the caller is cancelled meanwhile."""
 
-    def __init__(
-        self, hook: BillingHook | None, command: Command[Any], client_trid: str, timeout: float
-    ) -> None:
-        billable = isinstance(command, DomainCommand)
-        agreed = [each.agreed for each in command.extensions if isinstance(each, Acknowledgement)]
-        self._hook = hook if billable else None
-        self._timeout = timeout
-        self._intent = BillingEvent(
-            stage="intent",
-            client_trid=client_trid,
-            command=command.verb,
-            name=command.subject,
-            period=command.billed_period if isinstance(command, Change) else None,
-            agreed=net_amount(agreed[0]) if agreed else None,
-        )
+    async def shielded() -> None:
+        with anyio.CancelScope(shield=True):
+            await work()
 
-    async def _tell(self, event: BillingEvent) -> None:
-        if self._hook and inspect.isawaitable(result := self._hook(event)):
+    # asyncio's own cancellation passes through a shield, but reaches only the caller's task.
+    with anyio.CancelScope(shield=True):
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(shielded)
+
+
+def on_worker_thread(hook: BillingHook) -> BillingHook:
+    """Return a hook that runs a plain one outside the event loop, as Django's ORM demands."""
+    if inspect.iscoroutinefunction(hook):
+        return hook
+
+    async def run(event: BillingEvent) -> None:
+        if inspect.isawaitable(
+            result := await anyio.to_thread.run_sync(hook, event, abandon_on_cancel=True)
+        ):
             await result
 
-    async def open(self) -> None:
-        """Report the intent. If the hook raises, the command is not sent."""
-        await self._tell(self._intent)
+    return run
 
-    async def close(
-        self, stage: Stage, *, receipt: Receipt | None = None, error: Exception | None = None
+
+class BillingReport:
+    """One change, as the hook hears of it."""
+
+    def __init__(self, hook: BillingHook | None, intent: Intent, timeout: float) -> None:
+        #: The sendings whose intent was told, and whose outcome was not.
+        self.open: list[str] = []
+        self._hook = hook
+        self._intent = intent
+        self._timeout = timeout
+
+    async def _tell(
+        self,
+        stage: Stage,
+        client_trid: str,
+        receipt: Receipt | None = None,
+        error: Exception | None = None,
     ) -> None:
-        """Report the outcome. A failing hook must not hide a receipt, so it is only logged."""
+        intent = self._intent
+        event = BillingEvent(
+            stage=stage,
+            client_trid=client_trid,
+            command=intent.command,
+            name=intent.name,
+            period=intent.period,
+            agreed=intent.agreed,
+            receipt=receipt,
+            error=error,
+        )
+        with anyio.move_on_after(self._timeout) as limit:
+            if self._hook and inspect.isawaitable(result := self._hook(event)):
+                await result
+        if limit.cancelled_caught:
+            raise TransportError(
+                f"on_billing did not return in {self._timeout:g} s", step="hook", transient=False
+            )
+
+    async def announce(self, client_trid: str) -> None:
+        """Report an intent. If this raises, the command must not be sent."""
         if self._hook is None:
             return
+        self.open.append(client_trid)
         try:
-            with anyio.fail_after(self._timeout, shield=True):
-                await self._tell(replace(self._intent, stage=stage, receipt=receipt, error=error))
+            await self._tell("intent", client_trid)
+        except Exception as error:
+            # A hook that raised has refused the intent. One that was cut short may have stored it.
+            if getattr(error, "step", None) != "hook":
+                self.open.remove(client_trid)
+            raise
+
+    async def conclude(
+        self, stage: Stage, client_trid: str, receipt: Receipt | None, error: Exception | None
+    ) -> None:
+        """Report an outcome. A failing hook must not hide a receipt, so it is only logged."""
+        self.open.remove(client_trid)
+        try:
+            await self._tell(stage, client_trid, receipt, error)
         except Exception:
-            log.exception("on_billing failed for clTRID %s (%s)", self._intent.client_trid, stage)
+            log.exception("on_billing failed for clTRID %s (%s)", client_trid, stage)

@@ -1,240 +1,270 @@
-"""Getting one change applied exactly once, or saying that this cannot be known."""
+"""Taking the steps that `decision.py` chooses, until a change has an outcome."""
 
 import logging
-from datetime import UTC, datetime
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
 from time import monotonic
-from typing import Any, TypeVar
+from typing import Any
 
-import anyio
-
-from eppfee_client.changes.billing_hook import BillingReport
-from eppfee_client.changes.recovery.evidence import Applied, Evidence, Sighting, Verdict
-from eppfee_client.changes.recovery.look_ups import judge, rule_for
-from eppfee_client.changes.shared_state import SharedState
-from eppfee_client.models.errors import (
-    CommandError,
-    EppError,
-    ObjectExists,
-    OutcomeUnknown,
-    TransportError,
+from eppfee_client.changes.billing_hook import (
+    BillingHook,
+    BillingReport,
+    Stage,
+    despite_cancellation,
 )
+from eppfee_client.changes.decision import Known, Reply, Seen, Step, next_step
+from eppfee_client.changes.receipts import held_to, own_side, recovered_receipt, shows_both_sides
+from eppfee_client.changes.recovery.domains import is_deleted
+from eppfee_client.changes.recovery.evidence import Effect
+from eppfee_client.changes.recovery.look_ups import auth_code_set_by
+from eppfee_client.changes.recovery.observer import Observer
+from eppfee_client.extensions.rgp import restore_statuses
+from eppfee_client.models.errors import CommandError, EppError, OutcomeUnknown, TransportError
+from eppfee_client.models.intents import Intent, Sending
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.pool.logouts import LoggedOut
-from eppfee_client.pool.retry import is_passing
+from eppfee_client.pool.pool import Pool
+from eppfee_client.pool.retry import Attempts, is_passing
 from eppfee_client.pool.session import Session
 from eppfee_client.protocol.command import Change, Command, new_client_trid
+from eppfee_client.protocol.domain.base import DomainCommand
 from eppfee_client.protocol.response import Response
 from eppfee_client.replies.parsing import made_up_response
-from eppfee_client.replies.receipts import auth_code_set_by
-from eppfee_client.transport.base import NotSent, ReplyLost
+from eppfee_client.transport.base import ConnectionCut, NotSent
 
 log = logging.getLogger("eppfee_client.client")
 
-Data = TypeVar("Data")
+_SHORTEST_LATER_PAUSE = 0.25
+# A registry that hung up has this long to show what it did, unless `timeout` is shorter.
+_OVERDUE_AFTER_CUT = 10.0
+_RECOVERED = "The reply was lost; a look-up showed that the command took effect"
 
 
-async def deliver(
-    shared: SharedState, command: Command[Data], before: Sighting | None = None
-) -> Response[Data]:
-    """Send a change. The caller has the object's turn, and may have looked at it already."""
-    if before is None:
-        before = await shared.look(command) if rule_for(command).looks_before else Sighting()
-    return await _Delivery(shared, command, before).run()
+@dataclass(frozen=True, kw_only=True)
+class Courier:
+    """What all the deliveries of one client use."""
+
+    pool: Pool
+    observer: Observer
+    hook: BillingHook | None
+    settle_time: float
+    resend: bool
+    #: Told of a change that was applied or, with no receipt, may have been.
+    on_change: Callable[[Intent, Receipt | None], None]
+
+    async def pause_after_look(self, looks: int) -> None:
+        """Wait `settle_time`, and ever longer for a registry that lags."""
+        later = max(self.settle_time, _SHORTEST_LATER_PAUSE) * 2 ** (looks - 1)
+        await self.pool.sleep(self.settle_time if looks <= 1 else later)
 
 
-class _SendAgain(TransportError):
-    """The command is known to have had no effect."""
+class Delivery:
+    """One change, through as many sendings as are safe. The caller has the object's turn."""
 
-
-class _Delivery:
-    """One change, through as many sendings as are safe."""
-
-    def __init__(self, shared: SharedState, command: Command[Any], before: Sighting) -> None:
-        self._shared = shared
-        self._pool = shared.pool
+    def __init__(self, courier: Courier, command: Command[Any], intent: Intent) -> None:
+        self._courier = courier
+        self._pool = courier.pool
         self._command = command
-        self._what = f"{command.verb} {command.subject}"
-        self._before = before
-        self._after = Sighting()
-        self._client_trid = ""
-        self._written = self._logged_out = False
-        self._first_sent: tuple[datetime, datetime] | None = None
-        self._lost_trid: str | None = None
+        self._intent = intent
+        self._known = Known(may_resend=courier.resend)
+        self._attempts = Attempts(self._pool.retry)
+        hook = courier.hook if isinstance(command, DomainCommand) else None
+        self._report = BillingReport(hook, intent, self._pool.settings.timeout)
+        self._client_trid: str | None = None
         self._fresh_login_after: float | None = None
+        self._errors: dict[str, Exception] = {}
+        self._error: Exception | None = None
+        self._response: Response[Any] | None = None
+        self._recovered: Receipt | None = None
+        self._knows_cause = False
 
     async def run(self) -> Response[Any]:
+        """Return the reply, or a stand-in for a lost one. Only `OutcomeUnknown` leaves doubt."""
+        takes = {Step.SEND: self._send, Step.LOOK: self._look, Step.WAIT: self._wait}
         try:
-            return await self._send_until_applied()
+            await self._attempts.start()
+            while (step := next_step(self._known)) in takes:
+                await takes[step]()
+            return await self._end(step)
         except BaseException as error:
-            if not isinstance(error, Exception) and (self._written or self._lost_trid):
+            if not isinstance(error, Exception) and (self._intent._sendings or self._response):
                 log.warning(
                     "cancelled during %s %s, which may have been applied and billed: clTRID %s",
-                    self._command.verb,
-                    self._command.subject,
-                    self._client_trid if self._written else self._lost_trid,
+                    self._intent.command,
+                    self._intent.name,
+                    self._intent.client_trid or self._client_trid,
                 )
             raise
+        finally:
+            await self._conclude()
 
-    async def _send_until_applied(self) -> Response[Any]:
-        try:
-            return await self._pool.retry.run(
-                self._send_afresh_if_logged_out, lambda error, _: isinstance(error, _SendAgain)
-            )
-        except TransportError as error:
-            if self._lost_trid is None:
-                raise
-            failure = TransportError(str(error), step=error.step)
-        # Before saying "not applied" for good, make sure that no lost sending landed late.
-        self._client_trid = self._lost_trid
-        await anyio.sleep(self._shared.settle_time)
-        if (verdict := await self._verdict()) == "no effect":
-            raise failure
-        if isinstance(verdict, Applied):
-            return await self._report_applied(self._report(), self._recovered(verdict))
-        await self._report().close("unknown", error=(unknown := self._unknown(failure, verdict)))
-        raise unknown from failure
+    async def _send(self) -> None:
+        known = self._known
+        if known.seen[-1:] == (Seen.OTHER_STATE,):
+            self._intent = replace(self._intent, _sendings=())
+        # A forgotten login is no fault of the connection, and costs no attempt the first time.
+        is_free = known.reply is Reply.LOGGED_OUT and len(self._errors) == 1
+        if isinstance(self._error, EppError) and not (
+            is_free or await self._attempts.again(self._error)
+        ):
+            self._known = replace(known, has_attempts=False)
+            return
+        earlier = self._intent
+        reply, may_repeat = await self._exchange()
+        if reply not in (Reply.CUT, Reply.SILENCE, Reply.FAILED):
+            self._intent = earlier
+        self._known = Known(
+            reply=reply,
+            earlier_lost=bool(earlier._sendings),
+            has_attempts=may_repeat,
+            may_resend=known.may_resend,
+            can_look=bool(earlier._expectation.kind) and not self._pool.is_closed,
+        )
 
-    async def _send_afresh_if_logged_out(self) -> Response[Any]:
-        self._fresh_login_after = None
-        try:
-            return await self._send_and_report()
-        except CommandError:
-            if not self._logged_out:
-                raise
-        self._fresh_login_after = monotonic()
-        return await self._send_and_report()
+    async def _exchange(self) -> tuple[Reply, bool]:
+        """Send once. Return what came of it, and whether another sending could fare better."""
+        written = False
 
-    async def _send_and_report(self) -> Response[Any]:
-        self._client_trid, self._written = new_client_trid(), False
-        report = self._report()
-        await report.open()
+        async def write(session: Session) -> Response[Any]:
+            def on_write() -> None:
+                nonlocal written
+                written = True
+                self._note_sending(Sending(client_trid, session.registry_time(), datetime.now(UTC)))
+
+            return await session.send(self._command, client_trid, on_write)
+
+        # An id that was never written serves again, so that the hook hears one intent for it.
+        is_unused = self._known.reply is Reply.NOT_WRITTEN
+        client_trid = self._client_trid = (is_unused and self._client_trid) or new_client_trid()
+        fresh_after, self._fresh_login_after = self._fresh_login_after, None
         try:
-            response = await self._send_or_recover()
+            if not is_unused:
+                await self._report.announce(client_trid)
+        except Exception as error:
+            self._error = self._errors[client_trid] = error
+            return Reply.NOT_WRITTEN, False
+        try:
+            self._response = await self._pool.lend(write, exclusive=True, opened_after=fresh_after)
+        except LoggedOut as logout:
+            self._error = self._errors[client_trid] = logout.refusal
+            self._fresh_login_after = monotonic()
+            # An HTTP refusal may come from a proxy that has passed the command on.
+            is_refusal = isinstance(logout.refusal, CommandError)
+            return Reply.LOGGED_OUT if is_refusal else Reply.CUT, fresh_after is None
         except EppError as error:
-            unknown = isinstance(error, OutcomeUnknown)
-            await report.close("unknown" if unknown else "not-applied", error=error)
-            raise
-        except BaseException:
-            await report.close("unknown" if self._written else "not-applied")
-            raise
-        return await self._report_applied(report, response)
+            self._error = self._errors[client_trid] = error
+            if not written or isinstance(error, NotSent):
+                return Reply.NOT_WRITTEN, is_passing(error)
+            if isinstance(error, CommandError):
+                return Reply.FAILED if error.code == 2400 else Reply.REFUSED, False
+            is_cut = isinstance(error, ConnectionCut)
+            self._set_overdue(_OVERDUE_AFTER_CUT if is_cut else None)
+            return Reply.CUT if is_cut else Reply.SILENCE, True
+        return Reply.ACCEPTED, False
 
-    def _report(self) -> BillingReport:
+    def _note_sending(self, sending: Sending) -> None:
+        self._intent = replace(self._intent, _sendings=(*self._intent._sendings, sending))
+        self._set_overdue(None)
+
+    def _set_overdue(self, at_most: float | None) -> None:
         timeout = self._pool.settings.timeout
-        return BillingReport(self._shared.hook, self._command, self._client_trid, timeout)
-
-    async def _report_applied(
-        self, report: BillingReport, response: Response[Any]
-    ) -> Response[Any]:
-        if response.receipt:
-            self._shared.note(response.receipt)
-        await report.close("applied", receipt=response.receipt)
-        return response
-
-    async def _write(self, session: Session) -> Response[Any]:
-        def on_write() -> None:
-            self._written = True
-            self._first_sent = self._first_sent or (session.registry_time(), datetime.now(UTC))
-
-        try:
-            return await session.send(self._command, self._client_trid, on_write)
-        except NotSent:
-            self._written = False
-            raise
-
-    async def _send_or_recover(self) -> Response[Any]:
-        async def attempt() -> Response[Any]:
-            self._logged_out = False
-            try:
-                return await self._pool.lend(
-                    self._write, exclusive=True, opened_after=self._fresh_login_after
-                )
-            except LoggedOut as logout:
-                self._logged_out = True
-                raise logout.refusal from None
-
-        try:
-            return await self._pool.retry.run(
-                attempt, lambda error, number: not self._written and is_passing(error, number)
-            )
-        except EppError as error:
-            refused = isinstance(error, CommandError) and error.code != 2400
-            will_log_in_afresh = self._logged_out and self._fresh_login_after is None
-            if self._written and not refused:
-                self._lost_trid = self._client_trid
-            elif self._lost_trid is None or not self._written or will_log_in_afresh:
-                raise
-            # A refusal may mean that an earlier sending, whose reply was lost, arrived after all.
-            failure = error
-        return await self._recover(failure)
-
-    async def _recover(self, failure: EppError) -> Response[Any]:
-        cut = isinstance(failure, ReplyLost) and failure.cut
-        refused = isinstance(failure, CommandError)
-        verdict = await self._verdict()
-        if verdict == "no effect" and (refused or (cut and rule_for(self._command).repeatable)):
-            # The registry may still be working on what it read before the cut.
-            await anyio.sleep(self._shared.settle_time)
-            verdict = await self._verdict()
-        if isinstance(verdict, Applied):
-            return self._recovered(verdict)
-        if verdict == "no effect" and cut:
-            raise _SendAgain(f"{self._what} was not applied: {failure}")
-        # "It exists", of an object that no look-up finds, may be our own command in mid-commit.
-        contradicted = isinstance(failure, ObjectExists) and self._after.absent()
-        if verdict == "no effect" and refused and not contradicted:
-            raise failure
-        raise self._unknown(failure, verdict) from failure
-
-    def _unknown(self, failure: EppError, verdict: Verdict) -> OutcomeUnknown:
-        seen = "shows no effect so far" if verdict == "no effect" else "cannot tell"
-        assert self._lost_trid is not None
-        error = OutcomeUnknown(
-            f"{self._what} may have been applied and billed ({failure}), and a look-up {seen}. "
-            f"Look again before you repeat it; its clTRID is {self._lost_trid}",
-            client_trid=self._lost_trid,
-            command=self._command.verb,
-            name=self._command.subject,
+        seconds = max(min(timeout, at_most or timeout), self._courier.settle_time)
+        self._intent = replace(
+            self._intent, _overdue=datetime.now(UTC) + timedelta(seconds=seconds)
         )
-        log.warning("%s", error)
-        return error
 
-    async def _verdict(self) -> Verdict:
-        try:
-            self._after = await self._shared.look(self._command)
-        except EppError as error:
-            log.warning("cannot look %s up: %s", self._command.subject, error)
-            return "cannot tell"
-        assert self._first_sent is not None
-        evidence = Evidence(
-            before=self._before,
-            after=self._after,
-            registrar=self._shared.registrar,
-            sent=self._first_sent,
-            created_earlier=self._shared.created.get(self._command.subject),
+    async def _look(self) -> None:
+        verdict, evidence = await self._courier.observer.verdict(self._intent, self._command)
+        if isinstance(verdict, Effect):
+            self._recovered = recovered_receipt(verdict, evidence, auth_code_set_by(self._command))
+            self._knows_cause = evidence.cause_of(verdict) is not None
+        seen = (*self._known.seen, Seen.EFFECT if isinstance(verdict, Effect) else verdict)
+        self._known = replace(
+            self._known, seen=seen, has_waited=False, can_look=not self._pool.is_closed
         )
-        return judge(self._command, evidence)
 
-    def _recovered(self, effect: Applied) -> Response[Any]:
-        command = self._command
+    async def _wait(self) -> None:
+        seen = self._known.seen
+        await self._courier.pause_after_look(1 if seen[-1] is Seen.EFFECT else len(seen))
+        self._known = replace(self._known, has_waited=True, can_look=not self._pool.is_closed)
+
+    async def _end(self, step: Step) -> Response[Any]:
+        if step is Step.APPLIED:
+            response = self._response = self._response or self._stand_in()
+            if response.receipt:
+                if response.receipt.command == "transfer-approve" and shows_both_sides(
+                    response.receipt
+                ):
+                    response.receipt = own_side(response.receipt, self._courier.observer.ids)
+                response.receipt = held_to(self._intent, response.receipt)
+                await self._see_if_report_is_due(response, response.receipt)
+            return response
+        assert self._error is not None
+        if step is Step.UNKNOWN:
+            self._error = outcome_unknown(self._intent, self._known.seen, self._error)
+            raise self._error
+        was_lost, self._intent = self._intent._sendings, replace(self._intent, _sendings=())
+        if was_lost and not isinstance(self._error, CommandError):
+            what = f"{self._intent.command} {self._intent.name}"
+            raise TransportError(f"{what} was not applied: {self._error}")
+        raise self._error
+
+    def _stand_in(self) -> Response[Any]:
+        receipt = self._recovered
+        assert receipt is not None
         self._pool.counters.recovered += 1
-        log.info("recovered %s %s: clTRID %s", command.verb, command.subject, self._lost_trid)
-        response = made_up_response(
-            1001 if effect.pending else 1000,
-            "The reply was lost; a look-up showed that the command took effect",
-            command,
-            self._lost_trid,
-        )
-        if isinstance(command, Change):
-            response.receipt = Receipt(
-                name=command.subject,
-                command=command.verb,
-                created=effect.created,
-                expires=effect.expires,
-                transfer=effect.transfer,
-                pending=effect.pending,
-                recovered=True,
-                auth_code=auth_code_set_by(command),
-                client_trid=self._lost_trid,
-            )
+        log.info("recovered %s %s: clTRID %s", receipt.command, receipt.name, receipt.client_trid)
+        self._client_trid = receipt.client_trid
+        code = 1001 if receipt.pending else 1000
+        response = made_up_response(code, _RECOVERED, self._command, receipt.client_trid)
+        response.receipt = receipt if isinstance(self._command, Change) else None
         return response
+
+    async def _see_if_report_is_due(self, response: Response[Any], receipt: Receipt) -> None:
+        """Nomulus restores at once and Namingo wants a report, and neither reply says which."""
+        is_request = self._intent._expectation.kind == "restore" and not receipt.recovered
+        if is_request and not (receipt.pending or restore_statuses(response)):
+            response.receipt = replace(receipt, pending=True)
+            with suppress(EppError):
+                domain = await self._courier.observer.look(self._intent)
+                if domain.found and not is_deleted(domain):
+                    response.receipt = receipt
+
+    async def _conclude(self) -> None:
+        """Give each sending its one outcome, now that no later one can change it."""
+        receipt = self._response.receipt if self._response else None
+        # One of several lost sendings made a recovered effect, and it may not be known which.
+        is_settled = self._known.reply is Reply.ACCEPTED or (self._response and self._knows_cause)
+        in_doubt = [] if is_settled else [each.client_trid for each in self._intent._sendings]
+        if receipt or in_doubt:
+            self._courier.on_change(self._intent, receipt)
+
+        async def tell() -> None:
+            for trid in list(self._report.open):
+                stage: Stage = "unknown" if trid in in_doubt else "not-applied"
+                is_unknown = stage == "unknown" and isinstance(self._error, OutcomeUnknown)
+                error = self._error if is_unknown else self._errors.get(trid)
+                if self._response and trid == self._client_trid:
+                    await self._report.conclude("applied", trid, receipt, None)
+                else:
+                    await self._report.conclude(stage, trid, None, error)
+
+        if self._report.open:
+            await despite_cancellation(tell)
+
+
+def outcome_unknown(intent: Intent, seen: tuple[Seen, ...], cause: object) -> OutcomeUnknown:
+    """Return, and log, the error for a change that look-ups could not settle."""
+    shown = "shows no effect so far" if seen[-1:] == (Seen.NO_SIGN,) else "cannot tell"
+    error = OutcomeUnknown(
+        f"{intent.command} {intent.name} may have been applied and billed ({cause}), and a look-up "
+        f"{shown}. Look again before you repeat it; its clTRID is {intent.client_trid}",
+        client_trid=intent.client_trid or "",
+        command=intent.command,
+        name=intent.name,
+        intent=intent,
+    )
+    log.warning("%s", error)
+    return error

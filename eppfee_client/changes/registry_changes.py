@@ -1,52 +1,176 @@
-"""One registry's changes: agreeing to a price, then delivering."""
+"""One registry's changes: a turn, a price, a look at the object, and then the delivery."""
 
-from datetime import date
-from typing import TypeVar
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from datetime import UTC, date, datetime
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
-from eppfee_client.changes.delivery import deliver
-from eppfee_client.changes.payment import Payment
-from eppfee_client.changes.recovery.evidence import Sighting
-from eppfee_client.changes.recovery.look_ups import look_ups_for
-from eppfee_client.changes.shared_state import SharedState
-from eppfee_client.models.errors import InvalidArgument
-from eppfee_client.models.receipts import Receipt
+import anyio
+
+from eppfee_client.changes.billing_hook import BillingHook
+from eppfee_client.changes.delivery import Courier, Delivery
+from eppfee_client.changes.payment import Agreed, Payment
+from eppfee_client.changes.receipts import own_side, shows_both_sides
+from eppfee_client.changes.recent_changes import RecentChanges
+from eppfee_client.changes.recovery.look_ups import expectation_of, looks_before
+from eppfee_client.changes.recovery.observer import Observer
+from eppfee_client.changes.renewals import (
+    LOOK_IT_UP,
+    explain_refused_look_up,
+    refuse_overlap,
+    with_present_expiry,
+)
+from eppfee_client.checks.registry_checks import RegistryChecks
+from eppfee_client.models.errors import AuthenticationError, CommandError, SessionLimit
+from eppfee_client.models.intents import Intent, Sighting
+from eppfee_client.models.receipts import Balance, Receipt
+from eppfee_client.pool.pool import Pool
 from eppfee_client.protocol.command import Change, Command, copy_with
-from eppfee_client.protocol.domain.info import Domain
-from eppfee_client.protocol.domain.renew import DomainRenew
+from eppfee_client.protocol.domain.renew import DomainRenew, expiry_date
+from eppfee_client.protocol.domain.transfer import DomainTransfer
+from eppfee_client.protocol.poll import PollRequest
 from eppfee_client.protocol.response import Response
+from eppfee_client.replies.refusals import may_refuse_period
 
 Data = TypeVar("Data")
 
 
-class RegistryChanges(SharedState):
-    """Sends each change so that it is billed once."""
+class _Turns:
+    """The calls that want to change one object. It goes with the last of them."""
 
-    async def send(self, command: Command[Data]) -> Response[Data]:
-        """Deliver a change as it is."""
-        async with self.turn(command.subject):
-            return await deliver(self, command)
+    def __init__(self) -> None:
+        self.lock = anyio.Lock(fast_acquire=True)
+        #: The expiry named by each renew that was applied, or may have been; and by the latest.
+        self.renewed_from: list[date] = []
+        self.sent_for = date.min
 
-    async def buy(self, command: Change, payment: Payment) -> Receipt:
-        """Agree to a price, then send. A transfer query comes this way too."""
-        command = await payment.agree(command, self.pool, self.checks)
-        return (await (self.pool.ask if command.is_query else self.send)(command)).data
 
-    async def renew(
-        self, command: DomainRenew, payment: Payment, expires: date | str | None
-    ) -> Receipt:
-        """Like `buy`, with the expiry looked up unless `expires` gives it."""
-        command = await payment.agree(command, self.pool, self.checks)
-        async with self.turn(command.name):
-            before = await self.look(command)
-            if (domain := before.found(Domain)) is None and expires is None:
-                # Asked once more, to raise the registry's own refusal.
-                before = Sighting((await self.pool.ask(look_ups_for(command)[0]),))
-                domain = before.replies[0].data
-            if domain and domain.expires and expires in (None, domain.expires):
-                # The day as the registry wrote it, which is the day that it will compare with.
-                command = copy_with(command, expires=domain.expires.date())
-            elif expires is None:
-                raise InvalidArgument(
-                    f"the registry shows no expiry for {command.name}: pass expires="
+class RegistryChanges:
+    """Sends each change so that it is billed once, and one at a time for each object."""
+
+    def __init__(
+        self,
+        pool: Pool,
+        checks: RegistryChecks,
+        *,
+        registrar_id: str | None,
+        settle_time: float,
+        resend: bool,
+        hook: BillingHook | None,
+    ) -> None:
+        self.last_balance: Balance | None = None
+        self._pool = pool
+        self._checks = checks
+        self._observer = Observer(pool, registrar_id)
+        self._recent = RecentChanges()
+        self._courier = Courier(
+            pool=pool,
+            observer=self._observer,
+            hook=hook,
+            settle_time=settle_time,
+            resend=resend,
+            on_change=self._note,
+        )
+        self._turns: WeakValueDictionary[str, _Turns] = WeakValueDictionary()
+        self._under_way = 0
+
+    async def execute(
+        self, command: Command[Data], payment: Payment | None = None
+    ) -> Response[Data]:
+        """Send any command. A change is agreed to, and delivered in its object's turn."""
+        payment = payment or Payment()
+        if command.is_query:
+            await payment.agree(command, self._pool, self._checks)  # Refuses any fee.
+            response = await self._pool.ask(command)
+        else:
+            async with self._turn(command):
+                response = await self._deliver(
+                    await payment.agree(command, self._pool, self._checks)
                 )
-            return (await deliver(self, command, before)).data
+        if isinstance(command, PollRequest) or (
+            isinstance(command, DomainTransfer) and command.is_query
+        ):
+            await self._keep_own_side(response)
+        return response
+
+    async def wait_until_idle(self) -> None:
+        """Wait for the changes under way. Once the pool is closed, each ends soon."""
+        while self._under_way:
+            await anyio.sleep(0.005)
+
+    @asynccontextmanager
+    async def _turn(self, command: Command[Any]) -> AsyncIterator[None]:
+        self._pool.check_usable()
+        turns = self._turns.setdefault(command.subject, _Turns())
+        earlier = len(turns.renewed_from)
+        self._under_way += 1
+        try:
+            async with turns.lock:
+                if isinstance(command, DomainRenew):
+                    refuse_overlap(command, turns.renewed_from[earlier:])
+                yield
+        finally:
+            self._under_way -= 1
+
+    async def _deliver(self, agreed: Agreed) -> Response[Any]:
+        command = agreed.command
+        intent = Intent(
+            account=self._pool.settings.account,
+            command=command.verb,
+            name=command.subject,
+            period=command.billed_period if isinstance(command, Change) else None,
+            agreed=agreed.amount,
+            currency=agreed.currency,
+            _expectation=expectation_of(
+                command, keeps_contact_ids=self._pool.facts.keeps_contact_ids.value
+            ),
+        )
+        if looks_before(intent):
+            intent = replace(intent, _before=await self._look_before(intent, command))
+        intent = self._recent.beside(intent)
+        if isinstance(command, DomainRenew):
+            command = with_present_expiry(command, intent._before)
+            self._turns[command.name].sent_for = expiry_date(command.expires)
+        try:
+            return await Delivery(self._courier, command, intent).run()
+        except CommandError as error:
+            is_transfer = isinstance(command, DomainTransfer)
+            if not (is_transfer and agreed.has_added_period and may_refuse_period(error)):
+                raise
+        # Some registries refuse any period on a transfer.
+        without = copy_with(command, period=None)
+        return await Delivery(self._courier, without, replace(intent, period=None)).run()
+
+    async def _look_before(self, intent: Intent, command: Command[Any]) -> Sighting:
+        needs_expiry = isinstance(command, DomainRenew) and command.expires == LOOK_IT_UP
+        try:
+            return await self._observer.look(intent, command, must_pass=needs_expiry)
+        except CommandError as error:
+            is_about_login = isinstance(error, AuthenticationError | SessionLimit)
+            raise (
+                explain_refused_look_up(error) if needs_expiry and not is_about_login else error
+            ) from None
+
+    async def _keep_own_side(self, response: Response[Any]) -> None:
+        if response.receipt and shows_both_sides(response.receipt):
+            await self._observer.learn_our_id(other_than="")
+            response.receipt = own_side(response.receipt, self._observer.ids)
+
+    def _note(self, intent: Intent, receipt: Receipt | None) -> None:
+        self._recent.note(intent, receipt)
+        if intent._expectation.kind == "renew" and (turns := self._turns.get(intent.name)):
+            turns.renewed_from.append(turns.sent_for)
+        if receipt is None:
+            return
+        self._observer.note(intent, receipt)
+        self._pool.facts.note_account_currency(receipt.currency, "a receipt is in it")
+        if receipt.balance is not None:
+            self.last_balance = Balance(
+                source="receipt",
+                balance=receipt.balance,
+                currency=receipt.currency,
+                credit_limit=receipt.credit_limit,
+                seen=datetime.now(UTC),
+            )

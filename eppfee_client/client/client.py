@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar
 
 from eppfee_client.changes.payment import Payment
 from eppfee_client.changes.registry_changes import RegistryChanges
+from eppfee_client.changes.renewals import LOOK_IT_UP
 from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.checks.router import CheckRouter
 from eppfee_client.checks.stream import Names
@@ -90,7 +91,8 @@ class Client:
         fallback: Lists that answer checks while the registry cannot be reached.
         on_billing: Called, or awaited, with each billable command's intent and outcome.
         registrar_id: The id under which the registry shows your objects, if not `username`.
-        settle_time: Seconds between two look-ups before a cut renew, restore or update is resent.
+        settle_time: Seconds between the two look-ups that decide about a lost reply.
+        resend: Whether a change whose reply was lost may be sent again, if no effect shows.
         extensions: URIs of your own extensions, to declare at login where they are offered.
         http_opening, http_media_type: How an HTTPS session opens, and its Content-Type.
     """
@@ -104,7 +106,8 @@ class Client:
         self._changes = RegistryChanges(
             self._pool,
             self._checks,
-            registrar=options.registrar_id or options.username,
+            registrar_id=options.registrar_id,
+            resend=options.resend,
             settle_time=options.settle_time,
             hook=options.on_billing,
         )
@@ -186,10 +189,15 @@ class Client:
         """
         if not isinstance(command, Command):
             raise InvalidArgument(f"execute takes a builder, not a {type(command).__name__}")
-        return await (self._pool.ask if command.is_query else self._changes.send)(command)
+        return await self._changes.execute(command)
 
-    async def _data(self, command: Command[Data], extensions: Iterable[Extension]) -> Data:
-        return (await self.execute(command.with_extension(*extensions))).data
+    async def _data(
+        self,
+        command: Command[Data],
+        extensions: Iterable[Extension],
+        payment: Payment | None = None,
+    ) -> Data:
+        return (await self._changes.execute(command.with_extension(*extensions), payment)).data
 
     async def info(
         self, name: str, *, auth_code: str | None = None, extensions: Iterable[Extension] = ()
@@ -223,9 +231,7 @@ class Client:
             contacts=contacts,
             nameservers=nameservers,
         )
-        return await self._changes.buy(
-            command.with_extension(*extensions), Payment(fee, max_fee, currency)
-        )
+        return await self._data(command, extensions, Payment(fee, max_fee, currency))
 
     async def renew(
         self,
@@ -240,11 +246,12 @@ class Client:
     ) -> Receipt:
         """Extend a registration. The present expiry is looked up unless `expires` gives it.
 
-        Give it from your own records: the registry then refuses a renewal that was already made.
+        Give it from your own records: a renewal that was already made is then refused.
         """
-        payment = Payment(fee, max_fee, currency)
-        command = DomainRenew(name, period=period, expires=date.min if expires is None else expires)
-        return await self._changes.renew(command.with_extension(*extensions), payment, expires)
+        command = DomainRenew(
+            name, period=period, expires=LOOK_IT_UP if expires is None else expires
+        )
+        return await self._data(command, extensions, Payment(fee, max_fee, currency))
 
     async def transfer(
         self,
@@ -260,9 +267,7 @@ class Client:
     ) -> Receipt:
         """Request, query, approve, reject or cancel a transfer. Only a request takes a fee."""
         command = DomainTransfer(name, op=op, auth_code=auth_code, period=period)
-        return await self._changes.buy(
-            command.with_extension(*extensions), Payment(fee, max_fee, currency)
-        )
+        return await self._data(command, extensions, Payment(fee, max_fee, currency))
 
     async def restore(
         self,
@@ -276,9 +281,7 @@ class Client:
     ) -> Receipt:
         """Request the restore of a deleted domain or, given a `report`, complete one."""
         command = DomainRestore(name, report=report)
-        return await self._changes.buy(
-            command.with_extension(*extensions), Payment(fee, max_fee, currency)
-        )
+        return await self._data(command, extensions, Payment(fee, max_fee, currency))
 
     async def update(
         self,
@@ -309,9 +312,7 @@ class Client:
             registrant=registrant,
             auth_code=auth_code,
         )
-        return await self._changes.buy(
-            command.with_extension(*extensions), Payment(fee, max_fee, currency)
-        )
+        return await self._data(command, extensions, Payment(fee, max_fee, currency))
 
     async def delete(self, name: str, *, extensions: Iterable[Extension] = ()) -> Receipt:
         """Delete a domain. Within a grace period, the receipt shows the credit."""
@@ -459,7 +460,7 @@ class Client:
         return self._changes.last_balance
 
     async def change_password(self, new_password: str) -> None:
-        """Change the password with a new login. This client then uses the new one."""
+        """Change the password, and prove that by a login. This client then uses the new one."""
         check_token(new_password, "new_password", longest=1024)
 
         await self._pool.change_password(new_password)

@@ -8,6 +8,7 @@ from typing import Any, Concatenate, ParamSpec
 from eppfee_client.changes.billing_hook import BillingHook
 from eppfee_client.lists import Lists, PremiumList, UnavailableList
 from eppfee_client.pool.settings import Settings, check_seconds
+from eppfee_client.protocol.writing import check_kind
 
 Arguments = ParamSpec("Arguments")
 Fallback = Lists | PremiumList | UnavailableList | Sequence[PremiumList | UnavailableList]
@@ -21,10 +22,12 @@ class ClientOptions(Settings):
     on_billing: BillingHook | None = None
     registrar_id: str | None = None
     settle_time: float = 0.5
+    resend: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_seconds(self.settle_time, "settle_time", zero=True)
+        check_kind(self.resend, "resend", bool)
 
     def fallback_lists(self) -> Lists | None:
         """Return `fallback` as one value."""

@@ -10,7 +10,8 @@ from eppfee_client.models.names import normalize_name
 from eppfee_client.protocol.command import Change, Command, Context, Extension, assign
 from eppfee_client.protocol.domain.base import DomainCommand
 from eppfee_client.protocol.domain.info import RGP_URI
-from eppfee_client.protocol.reading import Element
+from eppfee_client.protocol.reading import Element, split_tag, statuses
+from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import (
     DOMAIN,
     Namespace,
@@ -98,3 +99,9 @@ class DomainRestore(DomainCommand, Change):
     def build(self, parent: Element) -> None:
         # RFC 3915 section 4.2.5 wants one empty add, rem or chg.
         DOMAIN.add(self.start_named(parent), "chg")
+
+
+def restore_statuses(response: Response[Any]) -> tuple[str, ...]:
+    """Return the grace statuses in the reply to a restore."""
+    blocks = [each for each in response.extension_elements if split_tag(each)[0] == RGP.uri]
+    return tuple(status for block in blocks for status in statuses(block, "rgpStatus"))

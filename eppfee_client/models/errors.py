@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 from eppfee_client.models.display import printable
 
 if TYPE_CHECKING:
+    from eppfee_client.models.intents import Intent
     from eppfee_client.protocol.response import Response
 
-Step = Literal["DNS", "TCP", "TLS", "HTTP", "greeting", "login", "command", "queue", "quota"]
+Step = Literal[
+    "DNS", "TCP", "TLS", "HTTP", "greeting", "login", "command", "queue", "quota", "hook"
+]
 Error = TypeVar("Error", bound="EppError")
 
 
@@ -124,10 +127,22 @@ class ProtocolError(EppError):
 
 
 class OutcomeUnknown(EppError):
-    """A change may have been applied and billed, and a look-up could not tell."""
+    """A change may have been applied and billed, and a look-up could not tell.
 
-    def __init__(self, message: str, *, client_trid: str, command: str, name: str) -> None:
+    `intent` is what `Client.resolve` needs to look again. A password change has none.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        *,
+        client_trid: str,
+        command: str,
+        name: str,
+        intent: Intent | None = None,
+    ) -> None:
         super().__init__(message)
+        self.intent = intent
         self.client_trid = client_trid
         self.command = command
         self.name = name

@@ -33,8 +33,8 @@ class Receipt:
     """The result of a change. What the registry did not say is None.
 
     `recovered` means that the reply was lost and a look-up showed the effect; there are then no
-    amounts and no `response`. `error` says why a reply's amounts could not be read. `auth_code`
-    is the code that a create set.
+    amounts and no `response`. `error` says that more was billed than agreed, or why the amounts
+    could not be read. `auth_code` is the code that a create set.
     """
 
     name: str | None

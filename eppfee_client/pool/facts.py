@@ -37,6 +37,9 @@ class RegistryFacts:
         self.check_currency: Fact[str | None] = fact("the currency that checks must name", None)
         self.takes_launch_check = fact("asking for availability in a phase", True)
         self.refused_services: Fact[tuple[str, ...]] = fact("what logins leave out", ())
+        self.sponsor_id: Fact[str | None] = fact("our id as a sponsor", None)
+        self.requester_id: Fact[str | None] = fact("our id in transfers", None)
+        self.keeps_contact_ids = fact("keeping the contact ids that we choose", False)
         self.http_opening = fact("the request that opens a session", settings.http_opening)
 
     def note_account_currency(self, currency: str | None, evidence: str) -> None:

@@ -10,7 +10,7 @@ from typing import TypeVar
 import anyio
 import anyio.lowlevel
 
-from eppfee_client.models.errors import ClientClosed, EppError, PoolTimeout
+from eppfee_client.models.errors import ClientClosed, EppError, OutcomeUnknown, PoolTimeout
 from eppfee_client.pool.facts import RegistryFacts
 from eppfee_client.pool.growth import CLAIM_INTERVAL, PoolGrowth
 from eppfee_client.pool.logouts import LoggedOut, LogoutDetector
@@ -43,13 +43,16 @@ class Pool:
         self.settings = settings
         self.facts = RegistryFacts(settings)
         self.counters = Counters()
-        self.retry = Retry(settings.retry, self.counters)
-        rate, account = parse_rate(settings.rate), f"{settings.username}@{settings.endpoint.host}"
+        self.retry = Retry(settings.retry, self.counters, self.sleep)
+        rate = parse_rate(settings.rate)
         self._quota = quota = (
             Quota(rate)
             if settings.quota is None
             else RedisQuota(
-                settings.quota, account=account, rate=rate, sessions=settings.max_connections
+                settings.quota,
+                account=settings.account,
+                rate=rate,
+                sessions=settings.max_connections,
             )
         )
         self.factory = SessionFactory(settings, quota, self.counters, self.facts)
@@ -57,7 +60,8 @@ class Pool:
         self.waiting_elsewhere = 0
         self._queue = SessionQueue(settings.max_connections, settings.pipeline)
         self._home: tuple[int, object] | None = None
-        self._closed = False
+        self.is_closed = False
+        self._sleepers: set[anyio.CancelScope] = set()
         self._logouts = LogoutDetector()
         self._growth = PoolGrowth(self._queue, self.factory, quota, self.counters)
 
@@ -138,7 +142,7 @@ class Pool:
             await self._release(session)
             raise
         except BaseException:
-            if session.connection.transport.outlives_connection and not self._closed:
+            if session.connection.transport.outlives_connection and not self.is_closed:
                 # It needs a logout, for which a cancelled caller has no time. The next one does it.
                 self._queue.give_back(session)
             else:
@@ -149,18 +153,43 @@ class Pool:
         return result
 
     async def change_password(self, new_password: str) -> None:
-        """Change the password with a new login."""
+        """Change the password with one login, and prove it with another."""
+        passwords, username = self.factory.passwords, self.settings.username
 
         async def nothing_more(session: Session) -> None:
-            """The login has done it."""
+            """The logins have done it."""
 
-        await self.retry.run(
-            partial(self.lend, nothing_more, opened_after=math.inf, new_password=new_password)
+        try:
+            await self.retry.run(
+                partial(self.lend, nothing_more, opened_after=math.inf, new_password=new_password)
+            )
+        except EppError as error:
+            if not passwords.is_unproved(new_password):
+                raise
+            doubt = f"no login could show it ({error}): try the new one first"
+        else:
+            if passwords.current == new_password:
+                return
+            doubt = "so far the registry takes the old one, and not the new one"
+        raise OutcomeUnknown(
+            f"the password may have been changed, but {doubt}",
+            client_trid=passwords.change_trid,
+            command="login",
+            name=username,
         )
+
+    async def sleep(self, seconds: float) -> None:
+        """Wait, but not past the closing of the pool."""
+        with anyio.CancelScope() as scope:
+            self._sleepers.add(scope)
+            try:
+                await anyio.sleep(0 if self.is_closed else seconds)
+            finally:
+                self._sleepers.remove(scope)
 
     def check_usable(self) -> None:
         """Refuse a closed client, and one whose sockets belong to another loop or process."""
-        if self._closed:
+        if self.is_closed:
             raise ClientClosed("the client is closed: make a new one")
         here = (os.getpid(), anyio.lowlevel.current_token())
         if self._home is None:
@@ -258,7 +287,7 @@ class Pool:
     async def _release(self, session: Session) -> None:
         if monotonic() - session.opened > _SHORTEST_TURN_SECONDS and self._quota.take_request():
             session.retire()
-        if session.users == 1 and (self._closed or not session.usable):
+        if session.users == 1 and (self.is_closed or not session.usable):
             await self._discard(session)
         else:
             self._queue.give_back(session)
@@ -302,14 +331,16 @@ class Pool:
 
     async def aclose(self) -> None:
         """Let commands in flight finish, log out and hang up, all within a few seconds."""
-        if self._closed:
+        if self.is_closed:
             return
-        self._closed = True
+        self.is_closed = True
         if self._home and self._home != (os.getpid(), anyio.lowlevel.current_token()):
             return  # The sockets are not ours to close.
         queue = self._queue
         queue.fail_waiters(ClientClosed("the client was closed"))
         self._growth.stop()
+        for sleeper in self._sleepers:
+            sleeper.cancel()
         try:
             with anyio.move_on_after(CLOSE_GRACE_SECONDS, shield=True):
                 async with anyio.create_task_group() as closers:

@@ -5,7 +5,6 @@ import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from typing import Any, TypeVar
 
-import anyio
 import tenacity
 
 from eppfee_client.models.errors import (
@@ -47,7 +46,9 @@ async def _call(strategy: Callable[..., Any], state: tenacity.RetryCallState) ->
 class Retry:
     """The caller's stop and wait. What may be repeated is decided by whoever uses them."""
 
-    def __init__(self, option: RetryOption, counters: Counters) -> None:
+    def __init__(
+        self, option: RetryOption, counters: Counters, sleep: Callable[[float], Awaitable[None]]
+    ) -> None:
         given: dict[str, Any] = {}
         count = 5
         if isinstance(option, tenacity.BaseRetrying):
@@ -59,6 +60,7 @@ class Retry:
         else:
             count = check_count(option, "retry")
         self.counters = counters
+        self._sleep = sleep
         self.is_plain_count = not given
         self.has_own_stop = "stop" in given
         self._given: dict[str, Any] = {
@@ -77,7 +79,7 @@ class Retry:
     def new_loop(self) -> AsyncIterator[tenacity.AttemptManager]:
         """Return tenacity's iterator of attempts."""
         options: dict[str, Any] = self._given | {"stop": self._stop, "wait": self._wait}
-        return aiter(tenacity.AsyncRetrying(sleep=anyio.sleep, **options))
+        return aiter(tenacity.AsyncRetrying(sleep=self._sleep, **options))
 
     async def run(
         self,

@@ -1,6 +1,5 @@
 """Opening a session: connect, greet, negotiate, log in."""
 
-import copy
 import logging
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,7 +17,6 @@ from eppfee_client.models.errors import (
     AuthenticationError,
     CommandError,
     EppError,
-    OutcomeUnknown,
     ProtocolError,
     SessionLimit,
     with_advice,
@@ -26,6 +24,7 @@ from eppfee_client.models.errors import (
 from eppfee_client.pool.connection import Connection
 from eppfee_client.pool.facts import RegistryFacts
 from eppfee_client.pool.negotiation import Services, negotiate
+from eppfee_client.pool.passwords import Passwords
 from eppfee_client.pool.quota import Quota
 from eppfee_client.pool.service_search import ServiceSearch
 from eppfee_client.pool.session import Session
@@ -43,12 +42,12 @@ from eppfee_client.transport.stream import StreamTransport
 log = logging.getLogger("eppfee_client.pool")
 
 
-class _OtherServices(Exception):
-    """A login was refused, and one that declares other services may pass."""
+class _LogInAgain(Exception):
+    """A login failed, and one with other services or the other password may pass."""
 
 
 class SessionFactory:
-    """Opens sessions, and never offers a refused password again: registries lock accounts."""
+    """Opens sessions, one login at a time."""
 
     def __init__(
         self, settings: Settings, quota: Quota, counters: Counters, facts: RegistryFacts
@@ -59,17 +58,15 @@ class SessionFactory:
         self._counters = counters
         self._facts = facts
         self._search = ServiceSearch(facts.refused_services)
-        self._password = settings.password
-        self._password_has_worked = False
-        self.refusal: CommandError | None = None
+        self.passwords = Passwords(settings.password)
         self._login_lock = anyio.Lock()
         self._greeting_lock = anyio.Lock()
         self._unanswered: tuple[Session, str | None] | None = None
 
     def _raise_if_refused(self, new_password: str | None) -> None:
         # An expired password is refused until it is changed, so a change may still try it.
-        if self.refusal and new_password is None:
-            raise copy.copy(self.refusal)
+        if new_password is None:
+            self.passwords.raise_if_refused()
 
     async def open(
         self, lease: str, new_password: str | None, keep: Callable[[Session], None]
@@ -79,7 +76,7 @@ class SessionFactory:
         If this is cancelled with the login on its way, `keep` gets the session. Its reply must
         still be read, or impatient callers would offer a wrong password again and again.
         """
-        connection = session = None
+        connection = session = change = None
         try:
             while True:
                 self._raise_if_refused(new_password)
@@ -90,11 +87,16 @@ class SessionFactory:
                     self._raise_if_refused(new_password)
                     services = negotiate(greeting, self._settings, self._search.left_out())
                     session = Session(connection, services, self._quota, lease)
-                    with suppress(_OtherServices):
-                        await self._log_in(session, new_password)
+                    # A change is sent once. From then on, logins only show what came of it.
+                    if new_password == self.passwords.current:
                         new_password = None
-                        if self._search.is_over:
+                    change, new_password = new_password, None
+                    with suppress(_LogInAgain):
+                        await self._log_in(session, change)
+                        if self._search.is_over and change is None:
                             return session
+                    if change is not None and not self.passwords.is_unproved(change):
+                        new_password = change  # It was refused for the services declared.
                     await session.hang_up()
         except BaseException:
             if (
@@ -103,7 +105,7 @@ class SessionFactory:
                 and connection.abandoned
                 and not connection.broken
             ):
-                self._unanswered = session, new_password
+                self._unanswered = session, change
                 keep(session)
                 raise
             self._quota.release(lease)
@@ -123,6 +125,8 @@ class SessionFactory:
         session, new_password = self._unanswered
         reply = await session.connection.resume()
         self._unanswered = None
+        if new_password is not None:
+            self.passwords.may_have_changed()
         if isinstance(reply, Response) and reply.command:
             masked = reply.masked(reply.command.secrets())
             if reply.ok:
@@ -133,10 +137,12 @@ class SessionFactory:
                 self._note_refusal(masked, session, new_password)
 
     def _accept(self, session: Session, response: Response[Any], new_password: str | None) -> None:
-        session.logged_in = self._password_has_worked = True
+        session.logged_in = True
         self._search.accepted()
-        if new_password is not None:
-            self._password, self.refusal = new_password, None
+        if new_password is None:
+            self.passwords.accepted()
+        else:
+            self.passwords.may_have_changed()
         self.services = session.services
         self._counters.sessions_opened += 1
         log.info(
@@ -220,24 +226,28 @@ class SessionFactory:
         )
 
     async def _log_in(self, session: Session, new_password: str | None) -> None:
-        login = session.services.login(self._settings.username, self._password, new_password)
+        login = session.services.login(
+            self._settings.username, self.passwords.current, new_password
+        )
         client_trid = new_client_trid()
+        if new_password is not None:
+            self.passwords.begin_change(new_password, client_trid)
         try:
             response = await session.send(login, client_trid)
         except CommandError as error:
             _log_events(error.response)
             raise self._note_refusal(error.response, session, new_password) from None
+        except NotSent:
+            if new_password is not None:
+                self.passwords.cancel_change()
+            raise
         except (ReplyLost, ProtocolError) as error:
             if isinstance(error, HttpRefusal) and error.status in (401, 403):
                 refusal = made_up_response(2200, f"Authentication error: HTTP {error.status}")
                 raise self._note_refusal(refusal, session, new_password) from None
             if new_password is not None:
-                raise OutcomeUnknown(
-                    f"the password may have been changed ({error}): try the new one first",
-                    client_trid=client_trid,
-                    command="login",
-                    name=self._settings.username,
-                ) from None
+                self.passwords.may_have_changed()
+                raise _LogInAgain from None
             if isinstance(error, ReplyLost):
                 error.step = "login"
             raise
@@ -248,8 +258,14 @@ class SessionFactory:
     ) -> Exception:
         """Remember what a refused login shows, and return what to raise."""
         services = session.services
-        longest = max(len(self._password), len(new_password or ""))
-        fault = login_fault(response, password_has_worked=self._password_has_worked)
+        passwords = self.passwords
+        fault = login_fault(response, password_has_worked=passwords.has_worked and not new_password)
+        if new_password is not None and fault is LoginFault.SERVER:
+            passwords.may_have_changed()
+            return _LogInAgain()
+        if new_password is not None:
+            passwords.cancel_change()
+        longest = max(len(passwords.current), len(new_password or ""))
         if fault is LoginFault.SESSIONS:
             return SessionLimit(response, TOO_MANY_SESSIONS)
         if fault is LoginFault.SERVER:
@@ -259,7 +275,7 @@ class SessionFactory:
             named = Wording(response).services_among(sorted(declared))
             in_doubt = named or fault is not LoginFault.OTHER or not self._search.is_over
             if in_doubt and self._search.refused(named, services.optional(longest)):
-                return _OtherServices()
+                return _LogInAgain()
         if fault in (LoginFault.OTHER, LoginFault.SERVICES):
             advice = "The registry refused the login"
             if response.code == 2002 and self._settings.endpoint.scheme == "https":
@@ -268,10 +284,9 @@ class SessionFactory:
         advice = "The login was refused: check the username and the password"
         if longest > LONGEST_PLAIN_PASSWORD and LOGIN_SECURITY.uri not in services.extensions:
             advice += "; this registry offers no extension for passwords over 16 characters"
-        refusal = AuthenticationError(response, advice)
-        if new_password is None:
-            self.refusal = refusal
-        return copy.copy(refusal)
+        if new_password is not None:
+            return AuthenticationError(response, advice)
+        return passwords.refused(response, advice) or _LogInAgain()
 
 
 def _log_events(response: Response[Any]) -> None:

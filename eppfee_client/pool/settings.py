@@ -97,6 +97,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         self.endpoint = parse_url(self.url)
+        self.account = f"{self.username}@{self.endpoint.host}"
         self._set_up_tls()
         if self.batch_size is not None:
             check_count(self.batch_size, "batch_size")

@@ -1,6 +1,6 @@
 """Turning replies into quotes: merging a name's parts, and holding them to the question."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -170,14 +170,18 @@ class CheckPlan:
         return Answers(quotes, self._incomplete(quotes, availability, parts))
 
     def _incomplete(
-        self, quotes: dict[str, Quote], listed: Collection[str], priced: Collection[str]
+        self, quotes: dict[str, Quote], listed: Mapping[str, object], priced: Mapping[str, object]
     ) -> list[str]:
         """Return the names that another check might say more about."""
         names = list(quotes)
+        if quotes.keys() == listed.keys() == priced.keys() and (
+            len(quotes[names[-1]].prices) >= len(quotes[names[0]].prices) if names else True
+        ):
+            return []
         expected = [listed] if listed else []
         if self._prices_every_name:
             expected.append(priced)
-        lacking = {name for each in expected or [priced] for name in quotes.keys() - each}
+        lacking = {name for each in expected or [priced] for name in quotes.keys() - each.keys()}
         last = next((name for name in reversed(names) if name in priced), None)
         if last is None:
             return [name for name in names if name in lacking] if lacking else []

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from eppfee_client.extensions.rgp import restore_statuses
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.pricing.dialects.catalog import pricing_elements
@@ -50,6 +51,8 @@ def read_receipt(response: Response[Any]) -> Receipt | None:
     named = name_key(token(data, "name")) or token(data, "id")
     is_transfer = data is not None and split_tag(data)[1] == "trnData"
     transfer = read_transfer(data) if data is not None and is_transfer else None
+    is_waiting = transfer is not None and transfer.status == "pending"
+    is_waiting |= verb != "restore-report" and "pendingRestore" in restore_statuses(response)
     return Receipt(
         name=named or (command.subject if command else None),
         command=verb,
@@ -62,15 +65,9 @@ def read_receipt(response: Response[Any]) -> Receipt | None:
         created=timestamp(data, "crDate"),
         expires=timestamp(data, "exDate"),
         transfer=transfer,
-        pending=response.code == 1001 or (transfer is not None and transfer.status == "pending"),
+        pending=response.code == 1001 or is_waiting,
         error=error,
-        auth_code=auth_code_set_by(command),
+        auth_code=getattr(command, "auth_code", None) if verb.endswith("create") else None,
         client_trid=response.client_trid,
         response=response,
     )
-
-
-def auth_code_set_by(command: Change | None) -> str | None:
-    """Return the auth code of a create, which the caller may not have chosen."""
-    is_create = command is not None and command.verb.endswith("create")
-    return getattr(command, "auth_code", None) if is_create else None

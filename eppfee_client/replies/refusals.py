@@ -35,14 +35,17 @@ _BY_CODE: dict[int, tuple[type[CommandError], str]] = {
 
 #: The results that a session gets once the registry has forgotten its login.
 MAY_MEAN_LOGGED_OUT = (2002, 2200)
+#: The results that refuse a look-up for who asks, or for the auth code given.
+NOT_AUTHORISED = (2003, 2201, 2202)
 #: The results with which registries object to a value in a command.
 BAD_VALUE = (2001, 2003, 2004, 2005, 2303, 2306)
 
 _WORDS = {
     topic: re.compile(rf"\b(?:{pattern})\b")
     for topic, pattern in {
-        "money": r"fees?|price[sd]?|pricing|premium|charges?|ack|acknowledg\w*|agreement|currency"
+        "money": r"fees?|price[sd]?|pricing|charges?|ack|acknowledg\w*|agreement|currency"
         r"|amount",
+        "premium": r"premium",
         "another field": r"registrant|contacts?|admin|tech|period|years?|name ?servers?|hosts?|ns"
         r"|auth\w*|password|\w*exp(ir\w*|date)|date|status|phase|claims?|notice|marks?|token|ds"
         r"|dnssec|idn|language",
@@ -110,17 +113,31 @@ def _fee_is_cause(response: Response[Any], command: Command[Any], context: Conte
     if not isinstance(command, Change) or command.billed_as is None:
         return False
     echoed, wording = _echoed(response), Wording(response)
-    if any(is_pricing(namespace) for namespace, _ in echoed) or wording.mentions("money"):
+    acknowledged = any(isinstance(each, Acknowledgement) for each in command.extensions)
+    if any(is_pricing(namespace) for namespace, _ in echoed):
         return True
-    if response.reasons or wording.mentions("another field"):
+    # A fee that was given is not what is missing, and "premium" may only say when a rule holds.
+    is_unlikely = acknowledged and response.code == 2003
+    names_other = wording.mentions("another field")
+    if wording.mentions("money") and not (is_unlikely and names_other):
+        return True
+    if wording.mentions("premium") and not (is_unlikely or names_other):
+        return True
+    if response.reasons or names_other:
         return False
     if any(name not in ("name", "undef") for _, name in echoed):
         return False
     # The registry named no cause. RFC 8748 section 4 gives the bare codes these meanings.
-    acknowledged = any(isinstance(each, Acknowledgement) for each in command.extensions)
     if response.code == 2004:
         return acknowledged
     return not acknowledged and context.dialect is not None and command.billed_as != "update"
+
+
+def may_refuse_period(error: CommandError) -> bool:
+    """Say whether the same command could pass if it named no period."""
+    wording = Wording(error)
+    is_about_fee = wording.mentions("money") and not wording.mentions("another field")
+    return error.code in (2001, 2004, 2005, 2102, 2306, 2308) and not is_about_fee
 
 
 class LoginFault(Enum):

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.testing import pricing, scenario
@@ -65,6 +65,7 @@ class SandboxRegistry(Settings):
         host: str = "127.0.0.1",
         port: int = 0,
         record: bool = True,
+        **habits: Any,
     ) -> None:
         standard = STANDARD if standard is None else standard
         if not isinstance(standard, Tier):
@@ -90,6 +91,7 @@ class SandboxRegistry(Settings):
             delay=delay,
             ignore_cur_exp_date=ignore_cur_exp_date,
             show_auth_code=show_auth_code,
+            **habits,
         )
         self._context = server_context(ssl_context, cert, key)
         if https and self._context is None:
@@ -97,7 +99,7 @@ class SandboxRegistry(Settings):
         if not isinstance(port, int) or not 0 <= port <= 65535:
             raise InvalidArgument(f"port must be a number from 0 to 65535, not {port!r}")
         self._https, self._host, self._port = https, host, port
-        self._state = State(to_money(balance, "balance", signed=True))
+        self._state = State(to_money(balance, "balance", signed=True), self)
         self._traffic = Traffic(record=record)
         self._backend = Backend(self, self._state, self._traffic, FaultPlan(seed))
         self._lock = self._backend.lock
@@ -174,7 +176,7 @@ class SandboxRegistry(Settings):
             return scenario.add_domain(
                 self._state,
                 name,
-                sponsor=sponsor or self.username,
+                sponsor=sponsor or self._sponsor_id,
                 expires=expires,
                 created=created,
                 auth_code=auth_code,
@@ -235,18 +237,22 @@ class SandboxRegistry(Settings):
     def domain(self, name: str) -> Domain | None:
         """A domain as it is now, or `None` if it is not registered."""
         with self._lock:
+            self._state.catch_up()
             return self._state.domains.get(name)
 
     @property
     def ledger(self) -> list[LedgerEntry]:
         """Every charge and credit, oldest first."""
         with self._lock:
+            self._state.catch_up()
             return list(self._state.ledger)
 
     @property
     def balance(self) -> Decimal:
         """The account's funds; negative when it runs on credit. It can be set."""
-        return self._state.balance
+        with self._lock:
+            self._state.catch_up()
+            return self._state.balance
 
     @balance.setter
     def balance(self, amount: Amount) -> None:

@@ -53,8 +53,8 @@ def add_domain(
 def request_transfer_away(settings: Settings, state: State, name: str) -> None:
     """Have another registrar ask for one of the client's domains."""
     domain = state.domains.get(name)
-    if domain is None or domain.sponsor != settings.username:
-        raise InvalidArgument(f"{name} is not a domain of {settings.username}; use add_domain")
+    if domain is None or domain.sponsor != settings._sponsor_id:
+        raise InvalidArgument(f"{name} is not a domain of {settings._sponsor_id}; use add_domain")
     if "pendingTransfer" in domain.statuses:
         raise InvalidArgument(f"a transfer of {name} is already pending")
     bill = price(listings(settings, state, [name])[name], "transfer")
@@ -66,8 +66,8 @@ def settle_transfer(settings: Settings, state: State, name: str, *, approve: boo
     """Have the losing registrar answer the client's transfer request."""
     domain = state.domains.get(name)
     transfer = domain.transfer if domain and "pendingTransfer" in domain.statuses else None
-    if domain is None or transfer is None or transfer.gaining != settings.username:
-        raise InvalidArgument(f"{settings.username} has no pending transfer request for {name}")
+    if domain is None or transfer is None or transfer.gaining != settings._sponsor_id:
+        raise InvalidArgument(f"{settings._sponsor_id} has no pending transfer request for {name}")
     if approve:
         data = transfers.finish(state, domain, transfer, "clientApproved")
         state.queue(Message("Transfer approved", data, transfer.bill))

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.testing.epp_xml.namespaces import EXTENSIONS, OBJECTS, SERVICES
+from eppfee_client.testing.habits import Habits
 from eppfee_client.testing.pricing import DIALECTS
 from eppfee_client.testing.tiers import Tier
 
@@ -16,7 +17,7 @@ LDH_NAME = re.compile(r"(?:(?!-)[a-z0-9-]{1,63}(?<!-)\.)+(?!-)[a-z0-9-]{1,63}(?<
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class Settings:
+class Settings(Habits):
     """The options of `SandboxRegistry` that stay plain attributes."""
 
     dialects: tuple[str, ...]
@@ -42,7 +43,13 @@ class Settings:
     tokens: dict[str, str] = field(default_factory=dict)
     login_warnings: list[str] = field(default_factory=list)
 
+    @property
+    def _sponsor_id(self) -> str:
+        """The id under which the client's objects are shown."""
+        return self.registrar_id or self.username
+
     def __post_init__(self) -> None:
+        super().__post_init__()
         _require_known("dialect", self.dialects, DIALECTS)
         _require_known("extension", self.extensions, [*EXTENSIONS, *SERVICES])
         _require_known("object", self.objects, OBJECTS)

@@ -1,11 +1,16 @@
 """What the registry holds: objects, a poll queue and an account."""
 
 import calendar
+import heapq
 import itertools
+import secrets
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
+from eppfee_client.testing.habits import Habits
 from eppfee_client.testing.pricing.bills import Bill
 
 OTHER_REGISTRAR = "other-registrar"
@@ -14,6 +19,11 @@ OTHER_REGISTRAR = "other-registrar"
 def now() -> datetime:
     """The real time, in UTC."""
     return datetime.now(UTC)
+
+
+def new_auth_code() -> str:
+    """An auth code of the registry's own making."""
+    return f"Reg-{secrets.token_hex(6)}"
 
 
 def add_years(moment: datetime, years: int) -> datetime:
@@ -121,7 +131,8 @@ class Message:
 class State:
     """Everything that survives a restart."""
 
-    def __init__(self, balance: Decimal) -> None:
+    def __init__(self, balance: Decimal, habits: Habits) -> None:
+        self.habits = habits
         self.balance = balance
         self.ledger: list[LedgerEntry] = []
         self.domains: dict[str, Domain] = {}
@@ -129,8 +140,50 @@ class State:
         self.contacts: dict[str, Contact] = {}
         self.hosts: dict[str, Host] = {}
         self.messages: dict[str, Message] = {}
+        self._unseen: dict[str, list[Domain | None]] = {}
+        self._agenda: list[tuple[float, int, Callable[[], object]]] = []
+        self._actions = itertools.count()
         self._objects = itertools.count(1)
         self._messages = itertools.count(1)
+
+    def now(self) -> datetime:
+        """The time by the database's clock, which need not be the greeting's."""
+        return now() + timedelta(seconds=self.habits.clock_skew)
+
+    def later(self, seconds: float, action: Callable[[], object]) -> None:
+        """Do something after a while, before anyone can see that it is due."""
+        heapq.heappush(self._agenda, (time.monotonic() + seconds, next(self._actions), action))
+
+    def catch_up(self) -> None:
+        """Do what has become due."""
+        while self._agenda and self._agenda[0][0] <= time.monotonic():
+            heapq.heappop(self._agenda)[2]()
+
+    def store(self, name: str, domain: Domain | None) -> None:
+        """Put a domain in place, or remove it. Queries see that only after `info_lag`."""
+        if self.habits.info_lag:
+            self._unseen.setdefault(name, []).append(self.domains.get(name))
+            self.later(self.habits.info_lag, lambda: self._reveal(name))
+        if domain is None:
+            self.domains.pop(name, None)
+        else:
+            self.domains[name] = domain
+
+    def _reveal(self, name: str) -> None:
+        del self._unseen[name][0]
+        if not self._unseen[name]:
+            del self._unseen[name]
+
+    def as_shown(self, name: str) -> Domain | None:
+        """A domain as queries see it."""
+        return self._unseen[name][0] if name in self._unseen else self.domains.get(name)
+
+    def undo(self, name: str, before: Domain | None, entries: list[LedgerEntry]) -> None:
+        """Take a command back, with its charges."""
+        self.store(name, before)
+        for entry in entries:
+            self.balance += entry.net
+            self.ledger.remove(entry)
 
     def new_roid(self) -> str:
         """An identifier that no object has had."""

@@ -149,7 +149,8 @@ async def test_after_a_time_out_or_a_faulty_reply_nothing_is_sent_again(epp_sand
 
 
 @pytest.mark.parametrize(
-    "look_up", [Fault("cut", on="info", times=None), Fault("error", on="info", code=2201)]
+    "look_up",
+    [Fault("cut", on="info", times=None), Fault("error", on="info", code=2201, times=None)],
 )
 async def test_a_look_up_that_fails_leaves_the_outcome_unknown(epp_sandbox, look_up):
     epp_sandbox.inject(Fault("cut", on="create", when="after"), look_up)
@@ -198,13 +199,26 @@ async def test_a_server_failure_never_hides_a_charge(epp_sandbox, code, sendings
     assert epp_sandbox.counts["create"] == 1 + sendings
 
 
-async def test_a_transport_error_means_that_nothing_was_applied(epp_sandbox):
+async def test_a_change_whose_every_sending_is_cut_stays_unknown(epp_sandbox):
     epp_sandbox.inject(Fault("cut", on="create", times=None))
     stages = []
     async with connect(epp_sandbox, on_billing=lambda event: stages.append(event.stage)) as client:
-        with pytest.raises(TransportError, match="was not applied"):
+        with pytest.raises(OutcomeUnknown, match="no effect so far"):
             await client.create("plain.example")
-    assert (epp_sandbox.ledger, stages) == ([], ["intent", "not-applied"] * 5)
+    assert (epp_sandbox.ledger, stages) == ([], ["intent"] * 5 + ["unknown"] * 5)
+
+
+async def test_a_transport_error_means_that_nothing_was_applied(epp_sandbox):
+    stages = []
+    async with connect(epp_sandbox, on_billing=lambda event: stages.append(event.stage)) as client:
+        epp_sandbox.inject(Fault("cut", on="login", times=None))
+        with pytest.raises(TransportError):
+            await client.create("plain.example")
+        epp_sandbox.clear_faults()
+        epp_sandbox.inject(Fault("cut", on="create", times=None))
+        with pytest.raises(TransportError):
+            await client.create("taken.example")
+    assert (epp_sandbox.ledger, set(stages)) == ([], {"intent", "not-applied"})
 
 
 async def test_a_cancelled_caller_leaves_the_transaction_id_behind(epp_sandbox, caplog):
@@ -261,4 +275,4 @@ async def test_1000_commands_with_a_quarter_cut_are_each_billed_once(
     kinds = Counter(getattr(result, "recovered", "error") for _, _, result in outcomes)
     print(kinds, sum(sandbox.counts[verb] for verb in billable))
     assert kinds[True] > 100
-    assert kinds[True] + kinds[False] >= 970
+    assert kinds[True] + kinds[False] >= 990

@@ -104,7 +104,7 @@ async def test_the_last_attempt_is_looked_up_once_more():
     stages = []
     answer = script(create=[CUT], info=[ABSENT, info(created(timedelta(seconds=-60)))])
     result, _ = await outcome(answer, create, retry=1, on_billing=lambda e: stages.append(e.stage))
-    assert (result.recovered, stages) == (True, ["intent", "not-applied", "applied"])
+    assert (result.recovered, stages) == (True, ["intent", "applied"])
 
 
 @pytest.mark.parametrize("no_history", [2301, 2303, 2002])

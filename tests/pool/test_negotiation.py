@@ -10,9 +10,11 @@ from eppfee_client import (
     AuthenticationError,
     DomainCheck,
     FeeCheck,
+    OutcomeUnknown,
     PriceCheck,
     PricingUnsupported,
 )
+from eppfee_client.testing import Fault
 from tests.shared import assert_valid, shared
 from tests.support import (
     DOMAIN,
@@ -211,3 +213,54 @@ async def test_a_password_that_has_worked_is_offered_again_after_another_refusal
             server.accepted[0].shutdown(socket.SHUT_RDWR)
             assert (await client.check("a.example"))["a.example"].available
     assert declared(server.logins[2], "extURI") == [RGP, FEE]
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [Fault("error", on="login", when="after"), Fault("cut", on="login", when="after")],
+    ids=["2400", "cut"],
+)
+async def test_a_password_change_with_no_clear_answer_is_proved_by_a_login(epp_sandbox, fault):
+    epp_sandbox.inject(fault)
+    async with connect(epp_sandbox) as client:
+        await client.change_password("new-pw-1")
+        assert (await client.check("plain.example"))["plain.example"].available
+    assert [b"newPW" in login.xml for login in sent(epp_sandbox, "login")] == [True, False]
+
+
+async def test_a_password_change_that_left_no_trace_is_not_repeated(epp_sandbox):
+    epp_sandbox.inject(Fault("cut", on="login"))
+    async with connect(epp_sandbox) as client:
+        with pytest.raises(OutcomeUnknown, match="takes the old one"):
+            await client.change_password("new-pw-1")
+        assert (await client.check("plain.example"))["plain.example"].available
+    assert sum(b"newPW" in login.xml for login in sent(epp_sandbox, "login")) == 1
+
+
+async def test_a_password_change_that_cannot_be_proved_is_unknown_until_the_next_login():
+    def login(command):
+        return None if is_down and "newPW" not in command else reply()
+
+    is_down = True
+    with Scripted(priced, login=login) as server:
+        async with connect(server) as client:
+            with pytest.raises(OutcomeUnknown, match="try the new one first"):
+                await client.change_password("new-pw-1")
+            is_down = False
+            await client.connect()
+            await client.check("a.example")
+    assert sum("newPW" in command for command in server.logins) == 1
+    assert "<pw>new-pw-1<" in server.logins[-1]
+
+
+async def test_a_change_after_which_neither_password_works_says_so():
+    def login(command):
+        return reply(code=1000 if "newPW" in command else 2200)
+
+    with Scripted(priced, login=login) as server:
+        async with connect(server) as client:
+            with pytest.raises(AuthenticationError, match="both the new password and the old"):
+                await client.change_password("a new pass phrase that is very long")
+            with pytest.raises(AuthenticationError):
+                await client.check("a.example")
+    assert len(server.logins) == 3

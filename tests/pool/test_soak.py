@@ -2,31 +2,36 @@
 
 import pytest
 
-from eppfee_client.changes import delivery
+from eppfee_client.changes.decision import Seen
+from eppfee_client.changes.recovery import observer
 from eppfee_client.pool.connection import Connection
 from eppfee_client.pool.session_queue import SessionQueue
 from tests.soak import Run
 
 
-@pytest.mark.parametrize("pipeline", [1, 8])
-@pytest.mark.parametrize("backend", ["asyncio", "trio"])
-def test_every_promise_holds_under_faults(backend, pipeline):
-    run = Run(2500, pipeline=pipeline).run(backend)
+@pytest.mark.parametrize(
+    ("loop", "pipeline", "has_habits"),
+    [("asyncio", 1, False), ("trio", 8, False), ("trio", 1, True), ("uvloop", 8, True)],
+)
+def test_every_promise_holds_under_faults(loop, pipeline, has_habits):
+    run = Run(2500, pipeline=pipeline, seed=pipeline, has_habits=has_habits).run(loop)
     assert run.broken == set()
     assert min(run.outcomes["cancelled"], run.outcomes["recovered"]) > 0
     assert run.outcomes["answered"] > 2000
 
 
 def test_resending_without_a_look_up_is_caught(monkeypatch):
-    monkeypatch.setattr(delivery, "judge", lambda command, evidence: "no effect")
-    assert {"billed once", "no hidden charge"} <= Run(2000, restarts=0).run("asyncio").broken
+    monkeypatch.setattr(observer, "judge", lambda evidence: Seen.OTHER_STATE)
+    assert {"billed once", "no hidden charge"} <= Run(2000, restarts=0, has_habits=False).run(
+        "asyncio"
+    ).broken
 
 
 def test_ignoring_the_session_limit_is_caught(monkeypatch):
     monkeypatch.setattr(
         SessionQueue, "_may_open", lambda queue: len(queue.sessions) + queue.opening < 6
     )
-    assert "max_connections" in Run(500, restarts=0).run("asyncio").broken
+    assert "max_connections" in Run(500, restarts=0, has_habits=False).run("asyncio").broken
 
 
 def test_handing_a_reply_to_the_wrong_command_is_caught(monkeypatch):
@@ -39,4 +44,7 @@ def test_handing_a_reply_to_the_wrong_command_is_caught(monkeypatch):
         deliver(connection, xml)
 
     monkeypatch.setattr(Connection, "_deliver", swap_and_deliver)
-    assert "the right answer" in Run(500, pipeline=8, restarts=0).run("asyncio").broken
+    assert (
+        "the right answer"
+        in Run(500, pipeline=8, restarts=0, has_habits=False).run("asyncio").broken
+    )

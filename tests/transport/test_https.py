@@ -83,6 +83,19 @@ async def test_a_create_is_never_resent_after_an_http_error(sandbox, pki, status
     assert (sandbox.counts["create"], len(sandbox.ledger)) == (2, 1)
 
 
+@pytest.mark.parametrize("was_applied", [False, True])
+async def test_a_create_on_an_expired_session_is_looked_up_then_sent_again(
+    sandbox, pki, was_applied
+):
+    when = "after" if was_applied else "before"
+    sandbox.inject(
+        Fault("http", on="create", code=401, when=when), Fault("http", on="poll", code=401)
+    )
+    async with connect(sandbox, ca=pki.ca) as client:
+        receipt = await client.create("plain.example")
+    assert (receipt.recovered, len(sandbox.ledger), sandbox.counts["login"]) == (was_applied, 1, 2)
+
+
 @pytest.mark.parametrize("when", ["before", "after"])
 async def test_a_cut_create_is_billed_once_and_its_session_is_logged_out(sandbox, pki, when):
     sandbox.inject(Fault("cut", on="create", when=when))

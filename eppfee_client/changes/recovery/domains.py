@@ -1,113 +1,119 @@
 """Verdicts on the domain commands that move money."""
 
-from eppfee_client.changes.recovery.evidence import Applied, Evidence, Verdict
-from eppfee_client.extensions.launch import LaunchCreate
-from eppfee_client.extensions.rgp import DomainRestore
-from eppfee_client.models.receipts import Receipt
-from eppfee_client.protocol.domain.create import DomainCreate
-from eppfee_client.protocol.domain.info import Domain
-from eppfee_client.protocol.domain.renew import DomainRenew
-from eppfee_client.protocol.domain.transfer import DomainTransfer
+from eppfee_client.changes.decision import Seen
+from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
+from eppfee_client.models.intents import Sighting
 
 # Results of a transfer query that mean "no transfer": 2301, and 2002 at Nomulus.
 _NO_TRANSFER = (2301, 2002)
 
-_ENDS_IN = {"approve": "clientApproved", "reject": "clientRejected", "cancel": "clientCancelled"}
+_ENDS_IN = {
+    "transfer-approve": "clientApproved",
+    "transfer-reject": "clientRejected",
+    "transfer-cancel": "clientCancelled",
+}
 
 
-def judge_create(command: DomainCreate, evidence: Evidence) -> Verdict:
+def judge_create(evidence: Evidence) -> Verdict:
     """A create is ours only if this very command made it, not because the name exists."""
-    applying = any(
-        isinstance(each, LaunchCreate) and each.may_be_application for each in command.extensions
+    domain, expected = evidence.after, evidence.expected
+    if not domain.found:
+        return Seen.NO_SIGN if domain.absent and not expected.may_hide else Seen.UNCLEAR
+    effect = Effect(
+        "pendingCreate" in domain.statuses, domain.created, domain.expires, at=domain.created
     )
-    domain = evidence.after.found(Domain)
-    if domain is None:
-        # An application is billed, yet a plain info does not show it.
-        return "no effect" if evidence.after.absent() and not applying else "cannot tell"
-    applied = Applied("pendingCreate" in domain.statuses, domain.created, domain.expires)
-    shown = domain.auth_code if command.auth_code and (domain.auth_code or "").strip("*") else None
-    same_code = shown is not None and shown == command.auth_code
-    earlier = domain.created is not None and domain.created == evidence.created_earlier
-    if same_code and command.generated_auth_code and not earlier:
-        return applied
-    if applying and not evidence.is_us(domain.sponsor):
-        return "cannot tell"
-    if earlier or (domain.sponsor and not evidence.is_us(domain.sponsor) and not same_code):
-        return "no effect"
-    if domain.created is None or not (domain.sponsor or same_code):
-        return "cannot tell"
-    other_code = shown is not None and not same_code
-    if evidence.is_since_sent(domain.created):
-        return "cannot tell" if other_code else applied
-    is_old = other_code or evidence.is_long_before_sent(domain.created)
-    return "no effect" if is_old else "cannot tell"
+    is_earlier = domain.created is not None and domain.created == expected.created_earlier
+    if domain.has_our_auth_code and expected.auth_code_digest and not is_earlier:
+        return effect
+    # Only its sponsor is shown a domain's auth code (RFC 5731 section 3.1.2).
+    is_anothers = evidence.ids.is_another(domain.sponsor) and not domain.shows_auth_code
+    if is_earlier or is_anothers or evidence.is_long_before_sent(domain.created):
+        # A name that was being deleted may be gone already, and ours since.
+        may_be_gone = "pendingDelete" in domain.statuses or expected.may_be_stale
+        is_proof = not (expected.may_hide or (may_be_gone and not is_earlier))
+        return Seen.OTHER_STATE if is_proof else Seen.UNCLEAR
+    is_ours = evidence.ids.is_us(domain.sponsor) or domain.has_our_auth_code
+    # Another code may be the registry's own, or that of another process of ours.
+    if is_ours and domain.has_our_auth_code is not False and not expected.has_rival:
+        return effect if evidence.sending_at(domain.created) else Seen.UNCLEAR
+    return Seen.UNCLEAR
 
 
-def judge_renew(command: DomainRenew, evidence: Evidence) -> Verdict:
-    """A renew took effect if the expiry moved by its period, and had none if nothing changed."""
-    before, after = evidence.before.found(Domain), evidence.after.found(Domain)
-    if not (before and before.expires and after and after.expires):
-        return "cannot tell"
+def judge_renew(evidence: Evidence) -> Verdict:
+    """A renew took effect if the expiry moved by its period."""
+    before, after, period = evidence.before, evidence.after, evidence.intent.period
+    if not (before.expires and after.expires):
+        return Seen.UNCLEAR
     if after.expires == before.expires:
         if "pendingRenew" in after.statuses:
-            return "cannot tell" if "pendingRenew" in before.statuses else Applied(pending=True)
-        return "no effect" if after == before else "cannot tell"
+            return Seen.UNCLEAR if "pendingRenew" in before.statuses else Effect(pending=True)
+        return Seen.NO_SIGN if after == before else Seen.UNCLEAR
     months = round((after.expires - before.expires).days / 30.4375)
-    period = command.billed_period
     if months == period.months if period else months > 0:
-        return Applied(expires=after.expires)
-    return "cannot tell"
+        return Effect(expires=after.expires, at=after.updated)
+    return Seen.UNCLEAR
 
 
-def judge_transfer(command: DomainTransfer, evidence: Evidence) -> Verdict:
+def _is_pending(sighting: Sighting) -> bool:
+    status = sighting.transfer.status if sighting.transfer else None
+    return status == "pending" or "pendingTransfer" in sighting.statuses
+
+
+def _knows_transfers(sighting: Sighting) -> bool:
+    return bool(sighting.transfer) or sighting.transfer_code in _NO_TRANSFER
+
+
+def judge_transfer_request(evidence: Evidence) -> Verdict:
     """The look-ups are a transfer query, and an info for registries that keep no history."""
-    earlier, later = evidence.before.found(Receipt), evidence.after.found(Receipt)
-    was, now = (receipt.transfer if receipt else None for receipt in (earlier, later))
-    old, new = evidence.before.found(Domain, 1), evidence.after.found(Domain, 1)
-    was_pending = (was and was.status == "pending") or (old and "pendingTransfer" in old.statuses)
-    is_pending = (now and now.status == "pending") or (new and "pendingTransfer" in new.statuses)
-    knew_before = was is not None or old is not None or evidence.before.code() in _NO_TRANSFER
-    moved = bool(old and new and old.sponsor != new.sponsor)
-    applied = Applied(bool(is_pending), expires=later.expires if later else None, transfer=now)
-
-    if command.op != "request":
-        if is_pending or (knew_before and not was_pending):
-            return "no effect"
-        if now is not None:
-            return applied if was_pending and now.status == _ENDS_IN[command.op] else "cannot tell"
-        return applied if old and new and moved == (command.op == "approve") else "cannot tell"
-
-    if was_pending:
-        return "no effect" if was == now else "cannot tell"
-    if now is not None and now != was and evidence.is_us(now.requested_by):
-        is_new = (
-            was or evidence.before.code() in _NO_TRANSFER or evidence.is_since_sent(now.requested)
-        )
-        return applied if is_new else "cannot tell"
-    if moved and new and evidence.is_us(new.sponsor):
-        return Applied(expires=new.expires, transfer=now)
-    if is_pending or moved or now != was:
-        return "cannot tell"
-    return "no effect" if now or new or evidence.after.code() in _NO_TRANSFER else "cannot tell"
+    before, after, ids = evidence.before, evidence.after, evidence.ids
+    was, now = before.transfer, after.transfer
+    if _is_pending(before):
+        return Seen.NO_SIGN if _is_pending(after) and was == now else Seen.UNCLEAR
+    if now and now != was and ids.is_us(now.requested_by):
+        is_new = _knows_transfers(before) or evidence.sending_at(now.requested)
+        effect = Effect(_is_pending(after), None, after.transfer_expires, now, now.requested)
+        return effect if is_new else Seen.UNCLEAR
+    moved = before.found and after.found and before.sponsor != after.sponsor
+    if ids.is_us(after.sponsor) and not ids.is_us(before.sponsor):
+        # 2201 is how a registry that shows a domain only to its sponsor says "not yours".
+        is_new = moved or before.code == 2201 or evidence.sending_at(after.transferred)
+        effect = Effect(expires=after.expires, transfer=now, at=after.transferred)
+        return effect if is_new else Seen.UNCLEAR
+    if _is_pending(after) or moved or now != was or (after.found and not before.found):
+        return Seen.UNCLEAR
+    return Seen.NO_SIGN if after.found or _knows_transfers(after) else Seen.UNCLEAR
 
 
-def _is_deleted(domain: Domain) -> bool:
-    return "pendingDelete" in domain.statuses or bool(
-        {"redemptionPeriod", "pendingRestore"}.intersection(domain.grace_statuses)
-    )
+def judge_transfer_answer(evidence: Evidence) -> Verdict:
+    """An approval, rejection or cancellation took effect if the transfer has ended that way."""
+    before, after, verb = evidence.before, evidence.after, evidence.expected.kind
+    if _is_pending(after):
+        return Seen.NO_SIGN
+    if not _is_pending(before):
+        return Seen.NO_SIGN if after == before and _knows_transfers(after) else Seen.UNCLEAR
+    effect = Effect(expires=after.transfer_expires, transfer=after.transfer)
+    if after.transfer:
+        return effect if after.transfer.status == _ENDS_IN[verb] else Seen.UNCLEAR
+    moved = before.sponsor != after.sponsor
+    fits = before.found and after.found and moved == (verb == "transfer-approve")
+    return effect if fits else Seen.UNCLEAR
 
 
-def judge_restore(command: DomainRestore, evidence: Evidence) -> Verdict:
+def is_deleted(domain: Sighting) -> bool:
+    """Say whether a domain is still on its way out."""
+    return not {"pendingDelete", "redemptionPeriod", "pendingRestore"}.isdisjoint(domain.statuses)
+
+
+def judge_restore(evidence: Evidence) -> Verdict:
     """A restore took effect if the domain left the state that the command starts from."""
-    before, after = evidence.before.found(Domain), evidence.after.found(Domain)
-    if before is None or after is None:
-        return "cannot tell"
-    if not _is_deleted(before):
-        return "no effect"
-    if not _is_deleted(after):
-        return Applied(expires=after.expires)
-    was_asked, is_asked = ("pendingRestore" in each.grace_statuses for each in (before, after))
-    if is_asked and not was_asked:
-        return "cannot tell" if command.report else Applied(pending=True, expires=after.expires)
-    unchanged = after.grace_statuses and after.grace_statuses == before.grace_statuses
-    return "no effect" if unchanged else "cannot tell"
+    before, after = evidence.before, evidence.after
+    if not (before.found and after.found):
+        return Seen.UNCLEAR
+    if is_deleted(before) and not is_deleted(after) and before.roid == after.roid:
+        return Effect(expires=after.expires, at=after.updated)
+    was_asked, is_asked = ("pendingRestore" in each.statuses for each in (before, after))
+    if is_asked and not was_asked and evidence.expected.kind == "restore":
+        return Effect(pending=True, expires=after.expires, at=after.updated)
+    # Without a grace status, a domain looks the same before a request and after it.
+    would_show = not is_deleted(after) or is_asked or "redemptionPeriod" in after.statuses
+    return Seen.NO_SIGN if after == before and would_show else Seen.UNCLEAR

@@ -1,15 +1,18 @@
-"""Which look-ups can show the effect of which command."""
+"""Which look-ups can show the effect of which command, and what their replies come to."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
-from eppfee_client.changes.recovery import domains, objects
-from eppfee_client.changes.recovery.evidence import Evidence, Verdict
-from eppfee_client.extensions.launch import LaunchApplication
+from eppfee_client.changes.decision import Seen
+from eppfee_client.changes.recovery import domains, objects, traits
+from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
+from eppfee_client.extensions.launch import LaunchApplication, LaunchCreate
 from eppfee_client.extensions.namestore import Namestore
 from eppfee_client.extensions.rgp import DomainRestore
-from eppfee_client.protocol.command import Command
+from eppfee_client.models.errors import ProtocolError
+from eppfee_client.models.intents import Expectation, Intent, Sighting
+from eppfee_client.protocol.command import Command, Extension
 from eppfee_client.protocol.contact import ContactCreate, ContactDelete, ContactInfo, ContactUpdate
 from eppfee_client.protocol.domain.create import DomainCreate
 from eppfee_client.protocol.domain.delete import DomainDelete
@@ -18,75 +21,161 @@ from eppfee_client.protocol.domain.renew import DomainRenew
 from eppfee_client.protocol.domain.transfer import DomainTransfer
 from eppfee_client.protocol.domain.update import DomainUpdate
 from eppfee_client.protocol.host import HostCreate, HostDelete, HostInfo, HostUpdate
+from eppfee_client.protocol.objects import Record
 from eppfee_client.protocol.poll import PollAck, PollRequest
+from eppfee_client.protocol.response import Response
 
 
 @dataclass(frozen=True, slots=True)
-class LookUpRule:
-    """How to tell whether one kind of command took effect."""
-
-    look_ups: Callable[[Any], Sequence[Command[Any]]]
-    judge: Callable[[Any, Evidence], Verdict]
+class _Rule:
+    builder: type[Command[Any]]
+    info: Callable[[str], Command[Any]]
+    judge: Callable[[Evidence], Verdict]
     #: Whether to look beforehand too, so that a difference is known to be new.
     looks_before: bool = True
-    #: Whether a registry may bill a repeat, instead of refusing it as already done.
-    repeatable: bool = False
 
 
-def _domain(command: Command[Any]) -> Sequence[Command[Any]]:
-    return [DomainInfo(command.subject)]
-
-
-def _transfer(command: DomainTransfer) -> Sequence[Command[Any]]:
-    query = DomainTransfer(command.name, op="query", auth_code=command.auth_code, roid=command.roid)
-    own_code = None if command.roid else command.auth_code or None
-    return [query, DomainInfo(command.name, auth_code=own_code)]
-
-
-def _contact(command: Command[Any]) -> Sequence[Command[Any]]:
-    return [ContactInfo(command.subject)]
-
-
-def _host(command: Command[Any]) -> Sequence[Command[Any]]:
-    return [
-        HostInfo(name) for name in (command.subject, getattr(command, "new_name", None)) if name
-    ]
-
-
-_RULES: dict[type[Command[Any]], LookUpRule] = {
+_RULES = {
     # A create is often a race, so it spends no round trip on looking first.
-    DomainCreate: LookUpRule(_domain, domains.judge_create, looks_before=False),
-    DomainRenew: LookUpRule(_domain, domains.judge_renew, repeatable=True),
-    DomainTransfer: LookUpRule(_transfer, domains.judge_transfer),
-    DomainRestore: LookUpRule(_domain, domains.judge_restore, repeatable=True),
-    DomainUpdate: LookUpRule(_domain, objects.judge_domain_update, repeatable=True),
-    DomainDelete: LookUpRule(_domain, objects.judge_delete),
-    ContactCreate: LookUpRule(_contact, objects.judge_new_object),
-    ContactUpdate: LookUpRule(_contact, objects.judge_contact_update),
-    ContactDelete: LookUpRule(_contact, objects.judge_delete),
-    HostCreate: LookUpRule(_host, objects.judge_new_object),
-    HostUpdate: LookUpRule(_host, objects.judge_host_update),
-    HostDelete: LookUpRule(_host, objects.judge_delete),
-    PollAck: LookUpRule(lambda _: [PollRequest()], objects.judge_poll_ack, looks_before=False),
+    "create": _Rule(DomainCreate, DomainInfo, domains.judge_create, looks_before=False),
+    "renew": _Rule(DomainRenew, DomainInfo, domains.judge_renew),
+    "transfer": _Rule(DomainTransfer, DomainInfo, domains.judge_transfer_request),
+    **{
+        f"transfer-{op}": _Rule(DomainTransfer, DomainInfo, domains.judge_transfer_answer)
+        for op in ("approve", "reject", "cancel")
+    },
+    "restore": _Rule(DomainRestore, DomainInfo, domains.judge_restore),
+    "restore-report": _Rule(DomainRestore, DomainInfo, domains.judge_restore),
+    "update": _Rule(DomainUpdate, DomainInfo, objects.judge_update),
+    "delete": _Rule(DomainDelete, DomainInfo, objects.judge_delete),
+    "contact-create": _Rule(ContactCreate, ContactInfo, objects.judge_new_object),
+    "contact-update": _Rule(ContactUpdate, ContactInfo, objects.judge_update),
+    "contact-delete": _Rule(ContactDelete, ContactInfo, objects.judge_delete),
+    "host-create": _Rule(HostCreate, HostInfo, objects.judge_new_object),
+    "host-update": _Rule(HostUpdate, HostInfo, objects.judge_update),
+    "host-delete": _Rule(HostDelete, HostInfo, objects.judge_delete),
+    "poll-ack": _Rule(PollAck, lambda _: PollRequest(), objects.judge_poll_ack, looks_before=False),
 }
 
-_NO_RULE = LookUpRule(lambda _: [], lambda _, __: "cannot tell", looks_before=False)
+# Ids that ask a registry to choose one, even if it keeps others as they are given.
+_PLACEHOLDER_IDS = ("auto", "force")
 
 
-def rule_for(command: Command[Any]) -> LookUpRule:
-    """Return a command's rule. A caller's own kind of command has none that can tell."""
-    return next((_RULES[kind] for kind in type(command).__mro__ if kind in _RULES), _NO_RULE)
+def expectation_of(command: Command[Any], *, keeps_contact_ids: bool) -> Expectation:
+    """Return what to look for. A caller's own kind of command has nothing."""
+    verb = next((v for v, rule in _RULES.items() if isinstance(command, rule.builder)), None)
+    if verb is None:
+        return Expectation()
+    wanted, unwanted = traits.changed_by(command)
+    is_generated = isinstance(command, DomainCreate) and command.generated_auth_code
+    new_name = getattr(command, "new_name", None)
+    keeps_id = keeps_contact_ids and command.subject.lower() not in _PLACEHOLDER_IDS
+    expectation = Expectation(
+        kind=command.verb if command.verb in _RULES else verb,
+        wanted=tuple(wanted),
+        unwanted=tuple(unwanted),
+        new_name=None if new_name == command.subject else new_name,
+        auth_code_digest=traits.digest(auth_code_set_by(command) or "") if is_generated else None,
+        may_hide=isinstance(command, ContactCreate) and not keeps_id,
+    )
+    for each in command.extensions:
+        if isinstance(each, Namestore):
+            expectation = replace(expectation, product=each.product)
+        elif isinstance(each, LaunchApplication):
+            expectation = replace(expectation, application=(each.phase, each.id, each.subphase))
+        elif isinstance(each, LaunchCreate):
+            expectation = replace(expectation, may_hide=each.may_be_application)
+    return expectation
 
 
-def look_ups_for(command: Command[Any]) -> list[Command[Any]]:
-    """Return a command's look-ups, aimed at the same product and application."""
-    aim = [each for each in command.extensions if isinstance(each, Namestore | LaunchApplication)]
-    return [look_up.with_extension(*aim) for look_up in rule_for(command).look_ups(command)]
+def auth_code_set_by(command: Command[Any] | None) -> str | None:
+    """Return the auth code that a create or an update gives its object."""
+    return None if isinstance(command, DomainTransfer) else getattr(command, "auth_code", None)
 
 
-def judge(command: Command[Any], evidence: Evidence) -> Verdict:
-    """Say whether a command took effect."""
-    replies = (*evidence.before.replies, *evidence.after.replies)
-    if evidence.before.replies and {reply.code for reply in replies} == {2303}:
-        return "no effect"
-    return rule_for(command).judge(command, evidence)
+def looks_before(intent: Intent) -> bool:
+    """Say whether to look the object up before the command is sent."""
+    return intent._expectation.kind in _RULES and _RULES[intent._expectation.kind].looks_before
+
+
+def look_ups_for(intent: Intent, command: Command[Any] | None) -> dict[str, list[Command[Any]]]:
+    """Return each look-up in the forms to try, until one is not refused for its authorisation.
+
+    `command` gives a transfer's auth code. The transfer itself may have reset it.
+    """
+    expected, name = intent._expectation, intent.name
+    if (rule := _RULES.get(expected.kind)) is None:
+        return {}
+    forms: dict[str, list[Command[Any]]] = {}
+    if rule.builder is DomainTransfer:
+        forms["transfer"] = [DomainTransfer(name, op="query")]
+    forms["info"] = [rule.info(name)]
+    if isinstance(command, DomainTransfer) and (code := command.auth_code):
+        forms["transfer"].insert(
+            0, DomainTransfer(name, op="query", auth_code=code, roid=command.roid)
+        )
+        forms["info"] += [] if command.roid else [DomainInfo(name, auth_code=code)]
+    if expected.new_name:
+        forms["renamed"] = [rule.info(expected.new_name)]
+    aim: list[Extension] = [Namestore(expected.product)] if expected.product else []
+    if expected.application:
+        phase, application, subphase = expected.application
+        aim.append(LaunchApplication(phase, application, subphase=subphase))
+    return {role: [form.with_extension(*aim) for form in each] for role, each in forms.items()}
+
+
+def _data(reply: Response[Any] | None) -> Any:
+    try:
+        return reply.data if reply and reply.ok else None
+    except ProtocolError:
+        return None
+
+
+def read_sighting(
+    intent: Intent, command: Command[Any] | None, replies: Mapping[str, Response[Any]]
+) -> Sighting:
+    """Return what the replies to `look_ups_for` show."""
+    info, query = replies["info"], replies.get("transfer")
+    record, receipt = _data(info), _data(query)
+    sighting = Sighting(
+        # A reply that cannot be read shows nothing.
+        code=info.code if record or not info.ok or info.code == 1300 else None,
+        transfer_code=query.code if query else None,
+        transfer=receipt.transfer if receipt else None,
+        transfer_expires=receipt.expires if receipt else None,
+        renamed_roid=getattr(_data(replies.get("renamed")), "roid", None),
+    )
+    if not isinstance(record, Record):
+        return replace(sighting, roid=record.id if record else None)
+    shown: str = getattr(record, "auth_code", None) or ""
+    shown = shown if shown.strip("*") else ""
+    ours = auth_code_set_by(command)
+    digest = intent._expectation.auth_code_digest or (ours and traits.digest(ours))
+    return replace(
+        sighting,
+        roid=record.roid,
+        sponsor=record.sponsor,
+        created=record.created,
+        updated=record.updated,
+        updated_by=record.updated_by,
+        transferred=record.transferred,
+        expires=getattr(record, "expires", None),
+        statuses=tuple(sorted((*record.statuses, *getattr(record, "grace_statuses", ())))),
+        traits=tuple(sorted(traits.shown_in(info))),
+        shows_auth_code=bool(shown),
+        has_our_auth_code=traits.digest(shown) == digest if shown and digest else None,
+    )
+
+
+def judge(evidence: Evidence) -> Verdict:
+    """Say what the look-ups show of a command's effect."""
+    expected, after = evidence.expected, evidence.after
+    if (rule := _RULES.get(expected.kind)) is None:
+        return Seen.UNCLEAR
+    if evidence.before.absent and after.absent and not expected.kind.endswith("create"):
+        return Seen.UNCLEAR if expected.may_be_stale else Seen.OTHER_STATE
+    verdict = rule.judge(evidence)
+    # A create is told from its rival's by its auth code.
+    if isinstance(verdict, Effect) and expected.has_rival and expected.kind != "create":
+        return Seen.UNCLEAR
+    return verdict

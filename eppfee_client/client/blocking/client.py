@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import partial, wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
+from eppfee_client.changes.billing_hook import on_worker_thread
 from eppfee_client.checks.progress import optional_progress_bar
 from eppfee_client.client.blocking.loop_thread import LoopThread
 from eppfee_client.client.blocking.stream_feeder import StreamFeeder
@@ -60,6 +61,8 @@ class BlockingClient:
 
     @taking(ClientOptions)
     def __init__(self, *args: Any, **kwargs: Any) -> None:
+        if hook := kwargs.get("on_billing"):
+            kwargs["on_billing"] = on_worker_thread(hook)
         self._new_client = partial(Client, *args, **kwargs)
         self._client = self._new_client()
         self._running: LoopThread | None = None
@@ -83,9 +86,9 @@ class BlockingClient:
             if self._process != os.getpid():
                 if self._running:
                     self._running.close()
-                refusal = self._client._pool.factory.refusal
+                passwords = self._client._pool.factory.passwords
                 self._process, self._client, self._running = os.getpid(), self._new_client(), None
-                self._client._pool.factory.refusal = refusal
+                self._client._pool.factory.passwords = passwords
             if self._running is None:
                 self._running = LoopThread(self._client)
                 atexit.register(self.close)
@@ -129,17 +132,12 @@ class BlockingClient:
     poll = _blocking(Client.poll)
     acknowledge = _blocking(Client.acknowledge)
     balance = _blocking(Client.balance)
+    change_password = _blocking(Client.change_password)
 
     def execute(self, command: Command[Result]) -> Response[Result]:
         """Send any builder and return its reply. A refusal raises `CommandError`."""
         loop = self._loop()
         return loop.call(partial(loop.client.execute, command))
-
-    def change_password(self, new_password: str) -> None:
-        """Change the password with a new login. This client then uses the new one."""
-        loop = self._loop()
-        loop.call(partial(loop.client.change_password, new_password))
-        self._new_client = partial(self._new_client, password=new_password)
 
     def messages(self, *, wait: float | None = None) -> Iterator[Message]:
         """Iterate over the queue. A message is acknowledged only when the next one is asked for."""

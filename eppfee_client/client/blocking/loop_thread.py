@@ -45,13 +45,15 @@ class LoopThread:
             self._ready.set_result(portal)
             await portal.sleep_until_stopped()
             await self.client.aclose()
+            # A change must end by itself, to say whether it may have been applied.
+            await self.client._changes.wait_until_idle()
             # Ends the calls that outlast the client, such as a wait for the next message.
             await portal.stop(cancel_remaining=True)
 
     def call(self, function: Callable[[], Awaitable[Result]]) -> Result:
         """Run a call in the loop. Ctrl-C cancels it."""
         if threading.current_thread() is self._thread:
-            raise EppError("a BlockingClient cannot be called from its own hook")
+            raise EppError("a BlockingClient cannot be called from an async hook of its own")
         if os.getpid() != self.process:
             raise ClientClosed("this iterator belongs to the process before the fork")
         try:

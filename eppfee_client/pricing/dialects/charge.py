@@ -97,7 +97,7 @@ class ChargeDialect(Dialect):
 
     def acknowledge(
         self, fee: Price | Decimal, currency: str | None, quoted: Price | None
-    ) -> Extension:
+    ) -> Acknowledgement:
         price = quoted or fee
         assert isinstance(price, Price)
         require_within(price, net_amount(fee))

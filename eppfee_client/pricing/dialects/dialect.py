@@ -10,6 +10,7 @@ from eppfee_client.models.amounts import parse_amount
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.models.money import Credit, Fee, Price
 from eppfee_client.models.period import Period
+from eppfee_client.pricing.agreement import Acknowledgement
 from eppfee_client.pricing.question import Ask, Question
 from eppfee_client.protocol.command import Extension
 from eppfee_client.protocol.reading import Element, split_tag
@@ -81,7 +82,7 @@ class Dialect(ABC):
     @abstractmethod
     def acknowledge(
         self, fee: Price | Decimal, currency: str | None, quoted: Price | None
-    ) -> Extension | None:
+    ) -> Acknowledgement | None:
         """Return the extension that agrees to a fee. `quoted` is the fresh quote, if any."""
 
     def entries(self, check_data: Element) -> Iterable[Element]:

@@ -12,6 +12,7 @@ from typing import Any
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.models.money import Credit, Fee, Price
 from eppfee_client.models.period import Period
+from eppfee_client.pricing.agreement import Acknowledgement
 from eppfee_client.pricing.dialects.dialect import (
     Bill,
     Dialect,
@@ -92,7 +93,7 @@ class FeeDialect(Dialect):
 
     def acknowledge(
         self, fee: Price | Decimal, currency: str | None, quoted: Price | None
-    ) -> Extension:
+    ) -> Acknowledgement:
         return FeeAck(fee, currency=currency or (quoted.currency if quoted else None))
 
     def entries(self, check_data: Element) -> Iterable[Element]:

@@ -96,7 +96,7 @@ class PriceDialect(Dialect):
 
     def acknowledge(
         self, fee: Price | Decimal, currency: str | None, quoted: Price | None
-    ) -> Extension:
+    ) -> Acknowledgement:
         return PriceAck(fee)
 
     def read_terms(self, entry: Element, currency: str | None) -> Terms:

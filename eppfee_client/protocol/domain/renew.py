@@ -46,11 +46,11 @@ class DomainRenew(DomainCommand, Change):
 
 
 def expiry_date(value: date | str) -> date:
-    """Return the day of an expiry in UTC, never in the local zone."""
+    """Return the day of an expiry: a text's as it is written, and a datetime's in UTC."""
     try:
         moment = datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
         if isinstance(moment, datetime):
-            return (moment.astimezone(UTC) if moment.tzinfo else moment).date()
+            return (moment.astimezone(UTC) if moment.tzinfo and moment is value else moment).date()
     except (ValueError, OverflowError):
         moment = None
     if not isinstance(moment, date):

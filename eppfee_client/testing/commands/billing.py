@@ -5,17 +5,21 @@ from decimal import Decimal
 from eppfee_client.testing.commands.call import Call
 from eppfee_client.testing.epp_xml.replies import Refusal
 from eppfee_client.testing.pricing import DIALECTS
-from eppfee_client.testing.pricing.bills import Bill, in_currency, price, read_period
+from eppfee_client.testing.pricing.bills import Bill, Period, in_currency, price, read_period
 from eppfee_client.testing.state import LedgerEntry
 
 
 def agreed_bill(call: Call, command: str) -> Bill:
     """The command's price, once its period, its acknowledgement and the funds are in order."""
     dialect = call.dialect
-    bill = (dialect.bill if dialect else price)(call.listing(), command, read_period(call.body))
+    period = read_period(call.body, Period(call.settings.default_period))
+    bill = (dialect.bill if dialect else price)(call.listing(), command, period)
     if bill.reason:
         raise Refusal(2306, bill.reason)
-    if not (dialect and dialect.verify(call.request, bill)) and bill.needs_acknowledgement:
+    is_agreed = call.settings.ignore_acknowledgements or (
+        dialect and dialect.verify(call.request, bill)
+    )
+    if not is_agreed and bill.needs_acknowledgement:
         # Declaring no dialect is no way round the rule, but a dialect may have no acknowledgement.
         usable = [dialect] if dialect else [DIALECTS[name] for name in call.settings.dialects]
         if any(each.can_acknowledge(command) for each in usable):
@@ -40,7 +44,7 @@ def refund(call: Call, bill: Bill, amount: Decimal) -> str:
 def report(call: Call, bill: Bill, *, balance: Decimal | None = None) -> str:
     """The extension that shows a bill in the session's dialect."""
     dialect, currency = call.dialect, call.settings.currency
-    if dialect is None:
+    if dialect is None or not call.settings.report_fees:
         return ""
     shown = None if balance is None else in_currency(balance, currency)
     return dialect.receipt(bill, shown, in_currency(call.settings.credit_limit, currency))

@@ -91,9 +91,15 @@ class Call:
             raise Refusal(2303, "The domain is not registered")
         return self.state.domains[self.name]
 
+    def shown_domain(self) -> Domain:
+        """The command's domain as a query sees it, which may be as it was a while ago."""
+        if (domain := self.state.as_shown(self.name)) is None:
+            raise Refusal(2303, "The domain is not registered")
+        return domain
+
     def own_domain(self) -> Domain:
         """The command's domain, which the client must sponsor."""
         domain = self.domain()
-        if domain.sponsor != self.settings.username:
+        if domain.sponsor != self.settings._sponsor_id:
             raise Refusal(2201, "Another registrar sponsors the domain")
         return domain

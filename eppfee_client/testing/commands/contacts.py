@@ -30,7 +30,7 @@ def check(call: Call) -> Result:
 
 def info(call: Call) -> Result:
     """Show a contact."""
-    contact, us = _find(call), call.settings.username
+    contact, us = _find(call), call.settings._sponsor_id
 
     def parts(*keys: str) -> str:
         return "".join(contact.parts.get(key, "") for key in keys)

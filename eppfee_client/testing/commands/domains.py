@@ -21,7 +21,7 @@ from eppfee_client.testing.epp_xml.reading import (
 )
 from eppfee_client.testing.epp_xml.replies import Refusal, Result
 from eppfee_client.testing.pricing.bills import Bill
-from eppfee_client.testing.state import Domain, add_years, now
+from eppfee_client.testing.state import Domain, add_years, new_auth_code
 
 
 def create(call: Call) -> Result:
@@ -36,15 +36,15 @@ def create(call: Call) -> Result:
     tokens.require(call)
     applying = launch.makes_application(call)
     bill = agreed_bill(call, "create")
-    created = now()
+    created = call.state.now()
     domain = Domain(
         name=call.name,
         roid=call.state.new_roid(),
-        sponsor=call.settings.username,
-        creator=call.settings.username,
+        sponsor=call.settings._sponsor_id,
+        creator=call.settings._sponsor_id,
         created=created,
         expires=add_years(created, bill.period.years),
-        auth_code=secret,
+        auth_code=new_auth_code() if call.settings.own_auth_codes else secret,
         registrant=_known_contact(call, text(call.body, "registrant")),
     )
     domain = _link(call, domain, call.body)
@@ -58,7 +58,12 @@ def create(call: Call) -> Result:
     )
     if applying:
         return Result(1001, data, launch.file_application(call, domain) + charge(call, bill))
-    call.state.domains[domain.name] = replace(domain, rgp_status="addPeriod", refund=bill.net)
+    domain = replace(domain, rgp_status="addPeriod", refund=bill.net)
+    if wait := call.settings.create_queue:
+        state = call.state
+        state.later(wait, lambda: state.store(call.name, state.domains.get(call.name, domain)))
+        return Result(1001, data, charge(call, bill))
+    call.state.store(domain.name, domain)
     return Result(1000, data, charge(call, bill))
 
 
@@ -71,7 +76,7 @@ def renew(call: Call) -> Result:
         raise Refusal(2004, "The current expiry date is not the domain's expiry date")
     bill = agreed_bill(call, "renew")
     expires = add_years(domain.expires, bill.period.years)
-    call.state.domains[domain.name] = replace(domain, expires=expires, updated=now())
+    call.state.store(domain.name, replace(domain, expires=expires, updated=call.state.now()))
     data = leaf("domain:name", domain.name) + leaf("domain:exDate", expires)
     return Result(data=root("domain:renData", ns.DOMAIN, data), extension=charge(call, bill))
 
@@ -90,7 +95,7 @@ def update(call: Call) -> Result:
     if child(change, "authInfo") is not None:
         domain = replace(domain, auth_code=auth_code(change) or "")
     domain = secdns.update(domain, call.request.extension(ns.SECDNS, "update"))
-    call.state.domains[domain.name] = replace(domain, flags=flags, updated=now())
+    call.state.store(domain.name, replace(domain, flags=flags, updated=call.state.now()))
     return Result()
 
 
@@ -102,11 +107,11 @@ def delete(call: Call) -> Result:
     if subordinate_hosts(call):
         raise Refusal(2305, "The domain still has hosts under it")
     if domain.refund is None:
-        domain = replace(domain, rgp_status="redemptionPeriod", updated=now())
-        call.state.domains[domain.name] = domain
+        domain = replace(domain, rgp_status="redemptionPeriod", updated=call.state.now())
+        call.state.store(domain.name, domain)
         return Result(1001)
     bill = Bill(call.listing(), "delete")
-    del call.state.domains[domain.name]
+    call.state.store(domain.name, None)
     return Result(extension=refund(call, bill, domain.refund))
 
 
@@ -117,8 +122,8 @@ def restore(call: Call) -> Result:
         raise Refusal(2304, "The domain is not in its redemption period")
     bill = agreed_bill(call, "restore")
     expires = add_years(domain.expires, 1 if bill.listing.lapsed else 0)
-    domain = replace(domain, rgp_status="pendingRestore", expires=expires, updated=now())
-    call.state.domains[domain.name] = domain
+    domain = replace(domain, rgp_status="pendingRestore", expires=expires, updated=call.state.now())
+    call.state.store(domain.name, domain)
     status = root("rgp:upData", ns.RGP, tag("rgp:rgpStatus", s="pendingRestore"))
     return Result(extension=status + charge(call, bill))
 
@@ -130,7 +135,7 @@ def restore_report(call: Call) -> Result:
         raise Refusal(2304, "No restore of the domain is pending")
     if child(child(call.request.extension(ns.RGP, "update"), "restore"), "report") is None:
         raise Refusal(2003, "The restore report is missing")
-    call.state.domains[domain.name] = replace(domain, rgp_status=None, updated=now())
+    call.state.store(domain.name, replace(domain, rgp_status=None, updated=call.state.now()))
     return Result()
 
 

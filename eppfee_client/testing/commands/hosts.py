@@ -38,8 +38,8 @@ def info(call: Call) -> Result:
         leaf("host:roid", host.roid),
         write_statuses("host", host.flags, linked=bool(_users(call))),
         *(write_address("host:addr", address) for address in host.addresses),
-        leaf("host:clID", call.settings.username),
-        leaf("host:crID", call.settings.username),
+        leaf("host:clID", call.settings._sponsor_id),
+        leaf("host:crID", call.settings._sponsor_id),
         leaf("host:crDate", host.created),
         leaf("host:upDate", host.updated),
     )

@@ -44,7 +44,9 @@ def check(call: Call) -> Result:
 def info(call: Call) -> Result:
     """Show a domain or an application. Only its sponsor sees its auth code."""
     application = launch.find_application(call)
-    domain = application or call.domain()
+    domain = application or call.shown_domain()
+    if call.settings.sponsor_only_info and domain.sponsor != call.settings._sponsor_id:
+        raise Refusal(2201, "Another registrar sponsors the domain")
     if auth_code(call.body) not in (None, domain.auth_code):
         raise Refusal(2202)
     services = call.session.services
@@ -62,7 +64,7 @@ def info(call: Call) -> Result:
 
 def _describe(call: Call, domain: Domain) -> str:
     secret = ""
-    if domain.sponsor == call.settings.username and call.settings.show_auth_code:
+    if domain.sponsor == call.settings._sponsor_id and call.settings.show_auth_code:
         secret = tag("domain:authInfo", leaf("domain:pw", domain.auth_code))
     return root(
         "domain:infData",

@@ -24,7 +24,7 @@ def info(call: Call, domain: Domain) -> str:
     """The token, if the domain's sponsor asks for it."""
     if call.request.extension(TOKEN, "info") is None:
         return ""
-    if domain.sponsor != call.settings.username:
+    if domain.sponsor != call.settings._sponsor_id:
         raise Refusal(2201)
     if domain.name not in call.settings.tokens:
         raise Refusal(2303, "The domain has no allocation token")

@@ -12,7 +12,7 @@ from eppfee_client.testing.epp_xml.namespaces import DOMAIN
 from eppfee_client.testing.epp_xml.reading import auth_code
 from eppfee_client.testing.epp_xml.replies import Refusal, Result
 from eppfee_client.testing.pricing.bills import Bill
-from eppfee_client.testing.state import Domain, State, Transfer, add_years, now
+from eppfee_client.testing.state import Domain, State, Transfer, add_years, new_auth_code
 
 _ENDINGS = {
     "transfer-approve": "clientApproved",
@@ -23,7 +23,7 @@ _ENDINGS = {
 
 def request(call: Call) -> Result:
     """Ask for another registrar's domain. The charge is made at once."""
-    domain, us = call.domain(), call.settings.username
+    domain, us = call.domain(), call.settings._sponsor_id
     if domain.sponsor == us:
         raise Refusal(2106, "The domain is already yours")
     if "pendingTransfer" in domain.statuses:
@@ -33,15 +33,20 @@ def request(call: Call) -> Result:
     require_allowed(domain.statuses, "Transfer")
     tokens.require(call)
     bill = agreed_bill(call, "transfer")
-    return Result(1001, begin(call.state, domain, us, bill), charge(call, bill))
+    data, pending = begin(call.state, domain, us, bill), call.domain()
+    if not (call.settings.instant_transfers and pending.transfer):
+        return Result(1001, data, charge(call, bill))
+    data = finish(call.state, pending, pending.transfer, "serverApproved")
+    return Result(1000, data, charge(call, bill))
 
 
 def query(call: Call) -> Result:
     """Show the latest transfer to either party, or to whoever has the auth code."""
-    domain = call.domain()
-    if (transfer := domain.transfer) is None:
+    domain = call.shown_domain()
+    transfer = domain.transfer
+    if transfer is None or not (call.settings.transfer_history or transfer.status == "pending"):
         raise Refusal(2301)
-    party = call.settings.username in (transfer.gaining, transfer.losing)
+    party = call.settings._sponsor_id in (transfer.gaining, transfer.losing)
     if not party and auth_code(call.body) != domain.auth_code:
         raise Refusal(2201)
     return Result(data=_describe(domain, transfer), extension=report(call, transfer.bill))
@@ -53,7 +58,7 @@ def answer(call: Call) -> Result:
     if (transfer := domain.transfer) is None or transfer.status != "pending":
         raise Refusal(2301)
     cancelling = verb == "transfer-cancel"
-    if call.settings.username != (transfer.gaining if cancelling else transfer.losing):
+    if call.settings._sponsor_id != (transfer.gaining if cancelling else transfer.losing):
         raise Refusal(2201, "That is for the other registrar to do")
     data = finish(call.state, domain, transfer, _ENDINGS[verb])
     credit = refund(call, transfer.bill, transfer.bill.net) if cancelling else ""
@@ -62,7 +67,7 @@ def answer(call: Call) -> Result:
 
 def begin(state: State, domain: Domain, gaining: str, bill: Bill) -> str:
     """Make a transfer pending, and give its trnData."""
-    requested = now()
+    requested = state.now()
     transfer = Transfer(
         status="pending",
         gaining=gaining,
@@ -71,14 +76,15 @@ def begin(state: State, domain: Domain, gaining: str, bill: Bill) -> str:
         acted=requested + timedelta(days=5),
         bill=bill,
     )
-    state.domains[domain.name] = replace(domain, transfer=transfer)
+    state.store(domain.name, replace(domain, transfer=transfer))
     return _describe(domain, transfer)
 
 
 def finish(state: State, domain: Domain, transfer: Transfer, status: str) -> str:
     """End a pending transfer, and give its trnData."""
-    transfer = replace(transfer, status=status, acted=now())
-    if status == "clientApproved":
+    transfer = replace(transfer, status=status, acted=state.now())
+    if status.endswith("Approved"):
+        resets = state.habits.transfer_resets_auth_code
         domain = replace(
             domain,
             sponsor=transfer.gaining,
@@ -86,8 +92,9 @@ def finish(state: State, domain: Domain, transfer: Transfer, status: str) -> str
             transferred=transfer.acted,
             rgp_status=None,
             refund=None,
+            auth_code=new_auth_code() if resets else domain.auth_code,
         )
-    state.domains[domain.name] = replace(domain, transfer=transfer)
+    state.store(domain.name, replace(domain, transfer=transfer))
     return _describe(domain, transfer)
 
 
@@ -95,6 +102,7 @@ def _describe(domain: Domain, transfer: Transfer) -> str:
     expires = {
         "pending": add_years(domain.expires, transfer.bill.period.years),
         "clientApproved": domain.expires,
+        "serverApproved": domain.expires,
     }
     return root(
         "domain:trnData",

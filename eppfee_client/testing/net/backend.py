@@ -1,9 +1,11 @@
 """The registry as the network sees it: a request goes in and a reply comes out."""
 
+import copy
 import itertools
 import threading
 import time
 from dataclasses import dataclass
+from functools import partial
 
 from eppfee_client.testing.commands.call import Call
 from eppfee_client.testing.commands.dispatch import execute
@@ -14,6 +16,8 @@ from eppfee_client.testing.faults import Fault, FaultPlan
 from eppfee_client.testing.settings import Settings
 from eppfee_client.testing.state import State
 from eppfee_client.testing.traffic import RecordedCommand, Session, Traffic
+
+_BILLED = ("create", "renew", "transfer", "restore", "delete")
 
 
 @dataclass(slots=True, repr=False)
@@ -98,10 +102,26 @@ class Backend:
             return None
         call = Call(exchange.request, exchange.session, self.settings, self.state, self.traffic)
         with self.lock:
+            self.state.catch_up()
             result = execute(call)
             if result.ends_session:
                 self.traffic.end(exchange.session)
         return result
+
+    def _apply_unanswered(self, exchange: Exchange) -> None:
+        """Carry out a command whose connection is cut: late, or only for a while, if so set."""
+        request, state, settings = exchange.request, self.state, self.settings
+        call = Call(request, copy.copy(exchange.session), settings, state, self.traffic)
+
+        def commit() -> None:
+            before, booked = state.domains.get(call.name), len(state.ledger)
+            if execute(call).code < 2000 and settings.undo_after is not None:
+                undo = partial(state.undo, call.name, before, state.ledger[booked:])
+                state.later(settings.undo_after, undo)
+
+        with self.lock:
+            state.later(settings.late_commit, commit)
+            state.catch_up()
 
     def reply(self, result: Result | None, client_trid: str | None) -> Reply:
         """Write a result out."""
@@ -113,6 +133,9 @@ class Backend:
     def faulty_reply(self, exchange: Exchange, fault: Fault) -> Reply:
         """Answer under any fault but a stall."""
         client_trid = exchange.request.client_trid
+        if (fault.kind, fault.when) == ("cut", "after") and exchange.request.verb in _BILLED:
+            self._apply_unanswered(exchange)
+            return Reply(None)
         result = self.apply(exchange) if fault.when == "after" else Result()
         if fault.kind == "forget_login":
             self.end(exchange.session)

@@ -134,11 +134,11 @@ def price(listing: Listing, command: str, period: Period = ONE_YEAR) -> Bill:
     return Bill(listing, command, period, tuple(lines))
 
 
-def read_period(parent: Element | None) -> Period:
-    """The period among an element's children; one year if there is none."""
+def read_period(parent: Element | None, default: Period = ONE_YEAR) -> Period:
+    """The period among an element's children, or else the default."""
     element = child(parent, "period")
     if element is None:
-        return ONE_YEAR
+        return default
     value, unit = content(element), element.get("unit", "")
     if not re.fullmatch("0*[1-9][0-9]?", value) or unit not in ("y", "m"):
         raise Refusal(2005, "A period is 1 to 99, in the unit y or m")

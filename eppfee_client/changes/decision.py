@@ -1,0 +1,95 @@
+"""From what is known about a change to the next step. No I/O: `delivery.py` takes the steps."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Reply(Enum):
+    """What became of the latest sending."""
+
+    NOT_WRITTEN = auto()
+    ACCEPTED = auto()
+    REFUSED = auto()
+    #: Refused, because the registry had forgotten the login.
+    LOGGED_OUT = auto()
+    #: 2400, which some registries answer after they have applied the command.
+    FAILED = auto()
+    #: No reply, and the registry has let go: a hang-up, or HTTP's refusal of an expired session.
+    CUT = auto()
+    #: No reply, and the registry may still be working: a time-out, nonsense or an HTTP error.
+    SILENCE = auto()
+
+
+class Seen(Enum):
+    """What a look-up showed."""
+
+    EFFECT = auto()
+    #: All is as it was. A registry that lags shows that too, so it is no proof.
+    NO_SIGN = auto()
+    #: A state that rules the effect out, such as another registrar's domain.
+    OTHER_STATE = auto()
+    UNCLEAR = auto()
+
+
+class Step(Enum):
+    """What to do next, or how to end."""
+
+    SEND = auto()
+    LOOK = auto()
+    WAIT = auto()
+    APPLIED = auto()
+    NOT_APPLIED = auto()
+    UNKNOWN = auto()
+
+
+#: The look-ups after one sending. The pauses between them double.
+MOST_LOOKS = 4
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Known:
+    """All that the next step depends on."""
+
+    reply: Reply | None = None
+    #: Whether an earlier sending's reply was lost, and nothing has ruled its effect out.
+    earlier_lost: bool = False
+    #: The look-ups since the latest sending, each after a pause but the first.
+    seen: tuple[Seen, ...] = ()
+    has_waited: bool = False
+    can_look: bool = True
+    has_attempts: bool = True
+    #: The option `resend`.
+    may_resend: bool = True
+
+
+_MAY_HAVE_APPLIED = (Reply.FAILED, Reply.CUT, Reply.SILENCE)
+_WORTH_REPEATING = (Reply.NOT_WRITTEN, Reply.LOGGED_OUT, Reply.CUT)
+
+
+def next_step(known: Known) -> Step:
+    """Return the next step. Each line is one row of the table in docs/billable-commands.md."""
+    reply, seen = known.reply, known.seen
+    if reply is None:
+        return Step.SEND
+    if reply is Reply.ACCEPTED:
+        return Step.APPLIED
+    can_repeat = reply in _WORTH_REPEATING and known.has_attempts
+    if not (known.earlier_lost or reply in _MAY_HAVE_APPLIED):
+        return Step.SEND if can_repeat else Step.NOT_APPLIED
+
+    # In doubt. One look-up decides nothing: a commit can come late, or be undone.
+    twice = seen[-1] if len(seen) > 1 and seen[-1] is seen[-2] else None
+    can_repeat = can_repeat and known.may_resend
+    if twice is Seen.EFFECT:
+        return Step.APPLIED
+    if twice is Seen.OTHER_STATE:
+        return Step.SEND if can_repeat else Step.NOT_APPLIED
+    if twice is Seen.NO_SIGN and can_repeat and Seen.EFFECT not in seen:
+        return Step.SEND
+    is_confirming = len(seen) == MOST_LOOKS and seen[-1] is Seen.EFFECT
+    if known.can_look and (len(seen) < MOST_LOOKS or is_confirming):
+        return Step.LOOK if known.has_waited or not seen else Step.WAIT
+    # The registry itself said that it failed, and every look-up agrees.
+    if reply is Reply.FAILED and not known.earlier_lost and seen == (Seen.NO_SIGN,) * MOST_LOOKS:
+        return Step.NOT_APPLIED
+    return Step.UNKNOWN

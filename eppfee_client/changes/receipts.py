@@ -1,0 +1,67 @@
+"""What a receipt says once it is held against what only the client knows. No I/O."""
+
+import logging
+from dataclasses import replace
+
+from eppfee_client.changes.recovery.evidence import Effect, Evidence, RegistrarIds
+from eppfee_client.models.intents import Intent
+from eppfee_client.models.money import money_text
+from eppfee_client.models.receipts import Receipt
+
+log = logging.getLogger("eppfee_client.client")
+
+
+def recovered_receipt(effect: Effect, evidence: Evidence, auth_code: str | None) -> Receipt:
+    """Return the receipt of a change whose reply was lost."""
+    intent = evidence.intent
+    sending = evidence.cause_of(effect)
+    return Receipt(
+        name=intent.name,
+        command=intent.command,
+        created=effect.created,
+        expires=effect.expires,
+        transfer=effect.transfer,
+        pending=effect.pending,
+        recovered=True,
+        auth_code=auth_code if intent.command.endswith("create") else None,
+        client_trid=sending.client_trid if sending else intent.client_trid,
+    )
+
+
+def held_to(intent: Intent, receipt: Receipt) -> Receipt:
+    """Return the receipt, with an `error` if it shows more than was agreed, or another currency."""
+    if intent.agreed is None or receipt.net is None:
+        return receipt
+    is_same_currency = (
+        not (intent.currency and receipt.currency) or intent.currency == receipt.currency
+    )
+    if is_same_currency and receipt.net <= intent.agreed:
+        return receipt
+    billed, agreed = (
+        money_text(receipt.net, receipt.currency),
+        money_text(intent.agreed, intent.currency),
+    )
+    error = f"billed {billed}, but {agreed} was agreed"
+    log.warning("%s %s: %s; clTRID %s", intent.command, intent.name, error, receipt.client_trid)
+    return replace(receipt, error=error)
+
+
+def shows_both_sides(receipt: Receipt) -> bool:
+    """Say whether a transfer's state has the gainer's fee and the loser's credit together."""
+    status = receipt.transfer.status if receipt.transfer else None
+    lines = (receipt.fees, receipt.credits)
+    is_going = status in ("pending", "clientApproved", "serverApproved")
+    return is_going and all(any(line.amount for line in each) for each in lines)
+
+
+def own_side(receipt: Receipt, ids: RegistrarIds) -> Receipt:
+    """Keep the lines that are ours (RFC 8748 section 5.1.2)."""
+    assert receipt.transfer is not None
+    if ids.is_us(receipt.transfer.requested_by):
+        return replace(receipt, credits=())
+    if receipt.command == "transfer-approve" or ids.is_us(receipt.transfer.acted_by):
+        return replace(receipt, fees=())
+    error = (
+        "the reply has both registrars' amounts, and neither id is known as ours: set registrar_id"
+    )
+    return replace(receipt, fees=(), credits=(), error=error)

@@ -1,0 +1,101 @@
+"""What a change was meant to do, and what was seen before it: enough to look it up later."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+
+from eppfee_client.models.period import Period
+from eppfee_client.models.receipts import Transfer
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Sighting:
+    """What look-ups showed of an object. `code` is the info's result; None if there was none.
+
+    `traits` are the parts that an update can change, each as a text such as "status:clienthold".
+    """
+
+    code: int | None = None
+    roid: str | None = None
+    sponsor: str | None = None
+    created: datetime | None = None
+    updated: datetime | None = None
+    updated_by: str | None = None
+    transferred: datetime | None = None
+    expires: datetime | None = None
+    statuses: tuple[str, ...] = ()
+    traits: tuple[str, ...] = ()
+    transfer_code: int | None = None
+    transfer: Transfer | None = None
+    transfer_expires: datetime | None = None
+    renamed_roid: str | None = None
+    shows_auth_code: bool = field(default=False, compare=False)
+    #: Whether the auth code shown is the one that the change sets; None if that is not known.
+    has_our_auth_code: bool | None = field(default=None, compare=False)
+
+    @property
+    def found(self) -> bool:
+        """Whether the registry showed the object."""
+        return self.code is not None and self.code < 2000
+
+    @property
+    def absent(self) -> bool:
+        """Whether the registry said that the object does not exist."""
+        return self.code == 2303
+
+
+@dataclass(frozen=True, slots=True)
+class Sending:
+    """One writing of a command, timed by the registry's clock and by ours."""
+
+    client_trid: str
+    by_registry: datetime
+    by_us: datetime
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Expectation:
+    """The effect that a look-up would show. `kind` is empty if no look-up could."""
+
+    kind: str = ""
+    wanted: tuple[str, ...] = ()
+    unwanted: tuple[str, ...] = ()
+    new_name: str | None = None
+    #: Of a code that the client generated. A chosen one could be guessed from its digest.
+    auth_code_digest: str | None = None
+    #: Whether it may take effect where no look-up sees it, as an application does.
+    may_hide: bool = False
+    #: Whether another change may have made the same effect, and the look before not shown it.
+    has_rival: bool = False
+    #: Whether the look before may not show an earlier change yet.
+    may_be_stale: bool = False
+    #: The creation time in the receipt of an earlier create of the same name.
+    created_earlier: datetime | None = None
+    product: str | None = None
+    application: tuple[str | None, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class Intent:
+    """A change that may have been applied. It holds no secrets. Give it to `Client.resolve`."""
+
+    account: str
+    command: str
+    name: str
+    period: Period | None = None
+    agreed: Decimal | None = None
+    currency: str | None = None
+    _expectation: Expectation = Expectation()
+    _before: Sighting = Sighting()
+    #: Those whose replies were lost, oldest first.
+    _sendings: tuple[Sending, ...] = ()
+    #: From then on, no sign of the change is taken as proof that it was not applied.
+    _overdue: datetime | None = None
+
+    @property
+    def client_trid(self) -> str | None:
+        """The transaction id of the last sending that may have been applied."""
+        return self._sendings[-1].client_trid if self._sendings else None
+
+    def __repr__(self) -> str:
+        return f"Intent({f'{self.command} {self.name}'!r}, client_trid={self.client_trid!r})"

@@ -1,0 +1,176 @@
+"""Lost replies at registries whose habits can hide a charge."""
+
+from functools import partial
+
+import pytest
+
+import eppfee_client as epp
+from eppfee_client import CommandError, ObjectExists, OutcomeUnknown, Receipt
+from eppfee_client.testing import Fault
+from tests.namingo import Namingo
+from tests.support import DOMAIN, Scripted, connect, reply, together
+
+pytestmark = pytest.mark.anyio
+
+POSTAL = epp.PostalInfo(name="Hostmaster", city="Bonn", country="DE")
+CALLS = {
+    "create": lambda client: client.create("plain.example"),
+    "renew": lambda client: client.renew("ours.example"),
+    "transfer": lambda client: client.transfer("taken.example", auth_code="taken-Auth-1"),
+    "restore": lambda client: client.restore("deleted.example"),
+}
+AT_ONCE = {"instant_transfers": True, "transfer_resets_auth_code": True, "transfer_history": False}
+HIDDEN_ID = {"registrar_id": "1234", "show_auth_code": False}
+
+
+@pytest.fixture
+def registry(epp_sandbox_factory):
+    def start(**habits):
+        sandbox = epp_sandbox_factory(**habits)
+        sandbox.add_domain("ours.example")
+        sandbox.add_domain("deleted.example", redemption=True)
+        return sandbox
+
+    return start
+
+
+async def cut(sandbox, client, verb, when="after"):
+    sandbox.inject(Fault("cut", on=verb, when=when))
+    [result] = await together(partial(CALLS[verb], client))
+    return result
+
+
+@pytest.mark.parametrize(
+    ("verb", "habits", "outcome"),
+    [
+        ("transfer", AT_ONCE, Receipt),
+        ("transfer", AT_ONCE | {"sponsor_only_info": True}, Receipt),
+        *((verb, {"info_lag": 0.6}, Receipt) for verb in CALLS),
+        *((verb, {"info_lag": 60}, OutcomeUnknown) for verb in CALLS),
+        ("create", {"own_auth_codes": True, "clock_skew": -2}, OutcomeUnknown),
+        ("create", HIDDEN_ID, OutcomeUnknown),
+        ("create", {"registrar_id": "1234"}, Receipt),
+    ],
+    ids=str,
+)
+async def test_a_billed_command_is_never_reported_as_not_applied(registry, verb, habits, outcome):
+    sandbox, events = registry(**habits), []
+    async with connect(sandbox, on_billing=events.append) as client:
+        result = await cut(sandbox, client, verb)
+    [charge] = sandbox.ledger
+    stages = [event.stage for event in events if event.client_trid == charge.client_trid]
+    assert type(result) is outcome
+    assert result.client_trid == charge.client_trid
+    assert stages == ["intent", "applied" if outcome is Receipt else "unknown"]
+
+
+@pytest.mark.parametrize("verb", ["create", "transfer"])
+@pytest.mark.parametrize("earlier", ["create", "renew", "host"])
+async def test_our_id_is_learned_from_an_object_that_we_own(registry, earlier, verb):
+    sandbox = registry(**HIDDEN_ID)
+    async with connect(sandbox) as client:
+        if earlier == "host":
+            await client.create_host("ns1.example.net")
+        else:
+            await getattr(client, earlier)(
+                "ours.example" if earlier == "renew" else "fresh.example"
+            )
+        assert (await cut(sandbox, client, verb)).recovered
+
+
+@pytest.mark.parametrize(("knows_id", "outcome"), [(False, OutcomeUnknown), (True, ObjectExists)])
+async def test_a_race_that_was_lost_is_known_only_once_our_id_is(registry, knows_id, outcome):
+    sandbox = registry()
+    async with connect(sandbox, registrar_id="sandbox" if knows_id else None) as client:
+        await client.connect()
+        now = client.greeting.server_date
+        sandbox.add_domain("plain.example", sponsor="rival", created=now)
+        assert type(await cut(sandbox, client, "create", "before")) is outcome
+
+
+async def test_without_resending_a_queued_create_is_billed_once(registry):
+    sandbox = registry(create_queue=60)
+    async with connect(sandbox, resend=False) as client:
+        assert type(await cut(sandbox, client, "create")) is OutcomeUnknown
+    assert (len(sandbox.ledger), sandbox.counts["create"]) == (1, 1)
+
+
+async def test_an_effect_that_is_undone_gives_no_receipt(registry):
+    sandbox = registry(undo_after=0.3)
+    async with connect(sandbox, settle_time=0.6) as client:
+        assert type(await cut(sandbox, client, "create")) is OutcomeUnknown
+    assert (sandbox.ledger, sandbox.domain("plain.example")) == ([], None)
+
+
+@pytest.mark.parametrize("verb", CALLS)
+async def test_an_effect_that_another_call_has_claimed_is_not_this_calls(registry, verb):
+    sandbox = registry(info_lag=0.5, show_auth_code=False, ignore_cur_exp_date=True)
+    async with connect(sandbox, resend=False) as client:
+        await CALLS[verb](client)
+        assert not isinstance(await cut(sandbox, client, verb, "before"), Receipt)
+    assert len(sandbox.ledger) == 1
+
+
+async def test_a_refused_look_up_is_no_proof_that_the_name_is_anothers():
+    replies = {"<info>": "r-create-name-of-other-after.1"}
+    with Namingo(replies=replies) as server:
+        async with connect(server) as client:
+            with pytest.raises(OutcomeUnknown):
+                await client.create("plain.test")
+    assert sum("<create>" in command for command in server.commands) == 1
+
+
+@pytest.mark.parametrize("wanted", ["auto", "any-id"])
+async def test_a_contact_whose_id_the_registry_may_assign_is_not_created_twice(wanted):
+    with Scripted(lambda command: None if "<create>" in command else reply(code=2303)) as server:
+        async with connect(server) as client:
+            with pytest.raises(OutcomeUnknown):
+                await client.create_contact(wanted, postal=POSTAL, email="h@a.example")
+    assert sum("<create>" in command for command in server.commands) == 1
+
+
+@pytest.mark.parametrize(("stored", "outcome"), [("CON-2", Receipt), ("C0002-XY", OutcomeUnknown)])
+async def test_an_update_that_is_stored_in_another_form_is_not_applied_twice(stored, outcome):
+    registrant = ["con-1"]
+
+    def script(command):
+        if "<update>" in command:
+            return registrant.append(stored)
+        shown = f"<name>a.example</name><registrant>{registrant[-1]}</registrant>"
+        return reply(f'<infData xmlns="{DOMAIN}">{shown}</infData>')
+
+    with Scripted(script) as server:
+        async with connect(server) as client:
+            [result] = await together(partial(client.update, "a.example", registrant="con-2"))
+    assert (type(result), len(registrant)) == (outcome, 2)
+
+
+@pytest.mark.parametrize("habits", [{}, {"info_lag": 5, "ignore_cur_exp_date": True}])
+async def test_overlapping_renews_are_billed_once(registry, habits):
+    sandbox = registry(**habits)
+    async with connect(sandbox) as client:
+        results = await together(*[partial(client.renew, "ours.example", max_fee=20)] * 3)
+    assert sorted(type(each).__name__ for each in results) == ["CommandError"] * 2 + ["Receipt"]
+    assert len(sandbox.ledger) == 1
+
+
+@pytest.mark.parametrize("lag", [0, 5])
+async def test_an_expiry_that_has_been_moved_past_is_not_renewed_again(registry, lag):
+    sandbox = registry(ignore_cur_exp_date=True, info_lag=lag)
+    expires = sandbox.domain("ours.example").expires.date().isoformat()
+    async with connect(sandbox) as client:
+        await client.renew("ours.example", expires=expires)
+        with pytest.raises(CommandError, match="this renew was not sent"):
+            await client.renew("ours.example", expires=expires)
+        assert sandbox.counts["renew"] == 1
+        await client.renew("ours.example")
+    assert len(sandbox.ledger) == 2
+
+
+async def test_an_expiry_is_sent_as_the_text_gives_it():
+    with Scripted(lambda command: reply(code=2202 if "<info>" in command else 1000)) as server:
+        async with connect(server) as client:
+            with pytest.raises(CommandError, match=r"2202.*was not sent: pass expires="):
+                await client.renew("a.example")
+            await client.renew("a.example", expires="2027-03-01T00:00:00+02:00")
+    assert "curExpDate>2027-03-01<" in server.commands[-1]
