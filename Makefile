@@ -19,6 +19,7 @@ lint: $(VENV)/.lint-installed
 bench: $(VENV)/.test-installed
 	$(BIN)/python -m benchmarks.checks
 	$(BIN)/python -m benchmarks.lists
+	$(BIN)/python -m benchmarks.journal
 
 soak: $(VENV)/.test-installed
 	$(BIN)/python -m tests.soak

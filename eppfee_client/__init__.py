@@ -26,9 +26,11 @@ from eppfee_client.models.errors import (
     FeeRequired,
     InvalidArgument,
     InvalidName,
+    JournalError,
     ListError,
     ObjectExists,
     ObjectNotFound,
+    OrderConflict,
     OutcomeUnknown,
     PoolTimeout,
     PriceAboveLimit,
@@ -38,6 +40,7 @@ from eppfee_client.models.errors import (
     SessionLimit,
     TransportError,
 )
+from eppfee_client.models.intents import Intent
 from eppfee_client.models.money import Credit, Fee, Price
 from eppfee_client.models.period import Period
 from eppfee_client.models.quotes import Quote, Quotes
@@ -127,8 +130,10 @@ __all__ = [
     "HostDelete",
     "HostInfo",
     "HostUpdate",
+    "Intent",
     "InvalidArgument",
     "InvalidName",
+    "JournalError",
     "LaunchApplication",
     "LaunchCheck",
     "LaunchCreate",
@@ -138,6 +143,7 @@ __all__ = [
     "Namestore",
     "ObjectExists",
     "ObjectNotFound",
+    "OrderConflict",
     "OutcomeUnknown",
     "Period",
     "PoolTimeout",

@@ -4,7 +4,8 @@
     uvicorn examples.backend:app
 
 It uses the profile named in EPPFEE_PROFILE, or else a sandbox with made-up prices. It has no login
-of its own, so keep it on loopback.
+of its own, so keep it on loopback. An order that is repeated with the same Idempotency-Key header
+is billed once; orders are kept in EPPFEE_JOURNAL, or else in orders.db.
 """
 
 import logging
@@ -14,7 +15,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from decimal import Decimal
 from typing import Annotated
 
-from fastapi import FastAPI, Query, Request
+from fastapi import FastAPI, Header, Query, Request
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 
@@ -32,25 +33,17 @@ def record(event: epp.BillingEvent) -> None:
 async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, epp.Client]]:
     """One client, and so one pool of sessions, for the life of the app."""
     async with AsyncExitStack() as stack:
+        journal = os.environ.get("EPPFEE_JOURNAL", "orders.db")
         if profile := os.environ.get("EPPFEE_PROFILE"):
-            client = epp.Client.from_profile(profile, on_billing=record)
+            client = epp.Client.from_profile(profile, on_billing=record, journal=journal)
         else:
             sandbox = await stack.enter_async_context(SandboxRegistry())
-            client = epp.Client(
-                sandbox.url, username=sandbox.username, password=sandbox.password, on_billing=record
-            )
+            login = {"username": sandbox.username, "password": sandbox.password}
+            client = epp.Client(sandbox.url, **login, on_billing=record, journal=journal)
         yield {"client": await stack.enter_async_context(client)}
 
 
 app = FastAPI(lifespan=lifespan)
-
-
-class Offer(BaseModel):
-    name: str
-    available: bool | None
-    premium: bool | None
-    net: Decimal | None
-    currency: str | None
 
 
 class Order(BaseModel):
@@ -59,33 +52,22 @@ class Order(BaseModel):
     years: int = 1
 
 
-class Registration(BaseModel):
-    name: str | None
-    net: Decimal | None
-    pending: bool
-
-
 @app.get("/quotes/{name}")
 async def quote(
     request: Request, name: str, years: Annotated[int, Query(ge=1, le=10)] = 1
-) -> Offer:
+) -> epp.Quote:
     client: epp.Client = request.state.client
-    found = (await client.check(name, period=years))[name]
-    price = found.price("create")
-    return Offer(
-        name=found.name,
-        available=found.available,
-        premium=found.premium,
-        net=price.net,
-        currency=price.currency,
-    )
+    return (await client.check(name, period=years))[name]
 
 
 @app.post("/domains", status_code=201)
-async def register(request: Request, order: Order) -> Registration:
+async def register(
+    request: Request, order: Order, idempotency_key: Annotated[str | None, Header()] = None
+) -> epp.Receipt:
     client: epp.Client = request.state.client
-    receipt = await client.create(order.name, period=order.years, max_fee=order.max_fee)
-    return Registration(name=receipt.name, net=receipt.net, pending=receipt.pending)
+    return await client.create(
+        order.name, period=order.years, max_fee=order.max_fee, order=idempotency_key
+    )
 
 
 @app.exception_handler(epp.EppError)
@@ -96,7 +78,7 @@ async def explain(request: Request, error: epp.EppError) -> JSONResponse:
             return JSONResponse({"outcome": "unknown", "reference": error.client_trid}, 202)
         case epp.InvalidArgument() | epp.PriceUnavailable():
             status = 422
-        case epp.PriceAboveLimit() | epp.FeeMismatch() | epp.ObjectExists():
+        case epp.PriceAboveLimit() | epp.FeeMismatch() | epp.ObjectExists() | epp.OrderConflict():
             status = 409
         case _:
             status = 502

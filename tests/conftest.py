@@ -6,6 +6,8 @@ import pytest
 import trustme
 from hypothesis import HealthCheck, settings
 
+from tests.servers import PostgresServer, RedisServer
+
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -42,3 +44,23 @@ def pki(tmp_path_factory):
         return context
 
     return SimpleNamespace(authority=authority, ca=str(path), server=server)
+
+
+@pytest.fixture
+def redis_server(tmp_path):
+    with RedisServer(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with PostgresServer() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def journal(request, tmp_path):
+    """An empty journal of each kind."""
+    if request.param == "sqlite":
+        return str(tmp_path / "orders.db")
+    return request.getfixturevalue("postgres").new_database()

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from contextlib import contextmanager, suppress
 
 import anyio
@@ -207,3 +208,10 @@ class Scripted(Server):
                 return
             answer(connection, command, xml)
         answer(connection, command, reply(code=1500))
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)

@@ -1,18 +1,25 @@
+import os
+import signal
 import socket
 import subprocess
 import sys
 import threading
+import time
 from contextlib import contextmanager
 
 import httpx
 import nbformat
+import pytest
 import uvicorn
+from celery import Celery
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_notebook
 
+from eppfee_client import PriceAboveLimit, Quote, Receipt
 from eppfee_client.testing import Fault
 from examples.backend import app
 from tests.shared import ROOT
+from tests.support import wait_for
 
 
 @contextmanager
@@ -26,23 +33,67 @@ def serving(application):
         thread.join()
 
 
-def test_the_back_end_quotes_and_registers_under_a_limit(epp_sandbox, tmp_path, monkeypatch):
-    config = f'[profiles.main]\nurl = "{epp_sandbox.url}"\nusername = "sandbox"\n'
+@pytest.fixture
+def profile(epp_sandbox, tmp_path, monkeypatch):
+    config = f'[profiles.main]\nurl = "{epp_sandbox.url}"\nusername = "sandbox"\ntimeout = 5\n'
     (tmp_path / "config.toml").write_text(config)
     monkeypatch.setenv("EPPFEE_CONFIG", str(tmp_path / "config.toml"))
     monkeypatch.setenv("EPPFEE_PROFILE", "main")
     monkeypatch.setenv("EPPFEE_PASSWORD", epp_sandbox.password)
+    monkeypatch.setenv("EPPFEE_JOURNAL", str(tmp_path / "orders.db"))
+
+
+def test_the_back_end_quotes_and_registers_once_under_a_limit(epp_sandbox, profile):
     with serving(app) as url, httpx.Client(base_url=url, trust_env=False, timeout=60) as web:
-        offer = web.get("/quotes/gold.example?years=2").json()
-        orders = [
-            web.post("/domains", json={"name": "gold.example", "years": 2, "max_fee": limit})
-            for limit in ("2499.99", offer["net"], offer["net"])
-        ]
-        assert web.get("/quotes/-bad").status_code == 422
-    assert (offer["net"], offer["premium"]) == ("2500.00", True)
-    assert [order.status_code for order in orders] == [409, 201, 409]
+
+        def order(limit, key, name="gold.example"):
+            wanted = {"name": name, "years": 2, "max_fee": limit}
+            return web.post("/domains", json=wanted, headers={"Idempotency-Key": key})
+
+        quote = Quote.from_json(web.get("/quotes/gold.example?years=2").text)
+        net = str(quote.price("create").net)
+        orders = [order("2499.99", "a"), order(net, "a"), order(net, "a"), order(net, "b")]
+        orders.append(order(net, "a", "other.example"))
+        assert web.get("/quotes/-bad").json()["error"].startswith("invalid name")
+    assert (net, quote.premium) == ("2500.00", True)
+    assert [order.status_code for order in orders] == [409, 201, 201, 409, 409]
+    assert [Receipt.from_json(order.text).replayed for order in orders[1:3]] == [False, True]
     assert [str(entry.net) for entry in epp_sandbox.ledger] == ["2500.00"]
-    assert (epp_sandbox.counts["login"], epp_sandbox.counts["logout"]) == (1, 1)
+    assert epp_sandbox.counts["login"] == epp_sandbox.counts["logout"] <= 2
+
+
+def test_a_task_whose_worker_is_killed_is_billed_once(
+    epp_sandbox, profile, redis_server, monkeypatch
+):
+    monkeypatch.setenv("REDIS_URL", redis_server.url)
+    monkeypatch.setenv("REDELIVER_AFTER", "1")
+    epp_sandbox.ignore_cur_exp_date = True
+    epp_sandbox.add_domain("shop.example")
+    epp_sandbox.inject(Fault("stall", on="renew", when="after"))
+
+    @contextmanager
+    def worker():
+        command = [sys.executable, "-m", "celery", "-A", "examples.worker", "worker", "-c", "2"]
+        quiet = ["--without-mingle", "--without-gossip"]
+        with subprocess.Popen([*command, *quiet], cwd=ROOT, start_new_session=True) as process:
+            try:
+                yield
+            finally:
+                os.killpg(process.pid, signal.SIGKILL)
+
+    with Celery(broker=redis_server.url, backend=redis_server.url) as queue:
+        with worker():
+            task = queue.send_task("renew", ["invoice-4711", "shop.example", "20"])
+            wait_for(lambda: epp_sandbox.ledger)
+        # Celery looks for lost tasks under this lock, which a killed worker may leave held.
+        queue.backend.client.delete("unacked_mutex")
+        time.sleep(1)
+        with worker():
+            receipt = Receipt.from_json(task.get(timeout=120))
+            with pytest.raises(PriceAboveLimit) as raised:
+                queue.send_task("renew", ["invoice-4712", "shop.example", "1"]).get(timeout=60)
+    assert (receipt.recovered, raised.value.net) == (True, 12)
+    assert [entry.client_trid for entry in epp_sandbox.ledger] == [receipt.client_trid]
 
 
 def test_the_bulk_script_lists_premium_names_cheapest_first(tmp_path):

@@ -71,7 +71,7 @@ class BillingReport:
     """One change, as the hook hears of it."""
 
     def __init__(self, hook: BillingHook | None, intent: Intent, timeout: float) -> None:
-        #: The sendings whose intent was told, and whose outcome was not.
+        #: The sendings whose intent was told, and which are owed an outcome.
         self.open: list[str] = []
         self._hook = hook
         self._intent = intent
@@ -120,7 +120,6 @@ class BillingReport:
         self, stage: Stage, client_trid: str, receipt: Receipt | None, error: Exception | None
     ) -> None:
         """Report an outcome. A failing hook must not hide a receipt, so it is only logged."""
-        self.open.remove(client_trid)
         try:
             await self._tell(stage, client_trid, receipt, error)
         except Exception:

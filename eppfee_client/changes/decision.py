@@ -93,3 +93,20 @@ def next_step(known: Known) -> Step:
     if reply is Reply.FAILED and not known.earlier_lost and seen == (Seen.NO_SIGN,) * MOST_LOOKS:
         return Step.NOT_APPLIED
     return Step.UNKNOWN
+
+
+def next_step_later(seen: tuple[Seen, ...], *, is_overdue: bool) -> Step:
+    """Return whether to wait and look again, or how to end, when a change is looked up later.
+
+    Once the registry has had all the time that it could take, no sign of the effect is proof.
+    """
+    twice = seen[-1] if len(seen) > 1 and seen[-1] is seen[-2] else None
+    if twice is Seen.EFFECT:
+        return Step.APPLIED
+    if twice is Seen.OTHER_STATE or (
+        twice is Seen.NO_SIGN and is_overdue and Seen.EFFECT not in seen
+    ):
+        return Step.NOT_APPLIED
+    unsettling = len(seen) - seen.count(Seen.NO_SIGN)
+    is_stuck = unsettling >= MOST_LOOKS or (twice is Seen.NO_SIGN and is_overdue)
+    return Step.UNKNOWN if is_stuck else Step.WAIT

@@ -1,6 +1,7 @@
 """Taking the steps that `decision.py` chooses, until a change has an outcome."""
 
 import logging
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from eppfee_client.changes.billing_hook import (
     despite_cancellation,
 )
 from eppfee_client.changes.decision import Known, Reply, Seen, Step, next_step
+from eppfee_client.changes.journal.journal import Claim
 from eppfee_client.changes.receipts import held_to, own_side, recovered_receipt, shows_both_sides
 from eppfee_client.changes.recovery.domains import is_deleted
 from eppfee_client.changes.recovery.evidence import Effect
@@ -63,7 +65,10 @@ class Courier:
 class Delivery:
     """One change, through as many sendings as are safe. The caller has the object's turn."""
 
-    def __init__(self, courier: Courier, command: Command[Any], intent: Intent) -> None:
+    def __init__(
+        self, courier: Courier, command: Command[Any], intent: Intent, claim: Claim | None
+    ) -> None:
+        self._claim = claim
         self._courier = courier
         self._pool = courier.pool
         self._command = command
@@ -128,10 +133,15 @@ class Delivery:
         written = False
 
         async def write(session: Session) -> Response[Any]:
-            def on_write() -> None:
+            async def on_write() -> None:
                 nonlocal written
-                written = True
-                self._note_sending(Sending(client_trid, session.registry_time(), datetime.now(UTC)))
+                sending = Sending(client_trid, session.registry_time(), datetime.now(UTC))
+                intent = self._overdue(
+                    replace(self._intent, _sendings=(*self._intent._sendings, sending))
+                )
+                if self._claim:
+                    await self._claim.record(intent)
+                written, self._intent = True, intent
 
             return await session.send(self._command, client_trid, on_write)
 
@@ -160,20 +170,13 @@ class Delivery:
             if isinstance(error, CommandError):
                 return Reply.FAILED if error.code == 2400 else Reply.REFUSED, False
             is_cut = isinstance(error, ConnectionCut)
-            self._set_overdue(_OVERDUE_AFTER_CUT if is_cut else None)
+            self._intent = self._overdue(self._intent, _OVERDUE_AFTER_CUT if is_cut else math.inf)
             return Reply.CUT if is_cut else Reply.SILENCE, True
         return Reply.ACCEPTED, False
 
-    def _note_sending(self, sending: Sending) -> None:
-        self._intent = replace(self._intent, _sendings=(*self._intent._sendings, sending))
-        self._set_overdue(None)
-
-    def _set_overdue(self, at_most: float | None) -> None:
-        timeout = self._pool.settings.timeout
-        seconds = max(min(timeout, at_most or timeout), self._courier.settle_time)
-        self._intent = replace(
-            self._intent, _overdue=datetime.now(UTC) + timedelta(seconds=seconds)
-        )
+    def _overdue(self, intent: Intent, at_most: float = math.inf) -> Intent:
+        seconds = max(min(self._pool.settings.timeout, at_most), self._courier.settle_time)
+        return replace(intent, _overdue=datetime.now(UTC) + timedelta(seconds=seconds))
 
     async def _look(self) -> None:
         verdict, evidence = await self._courier.observer.verdict(self._intent, self._command)
@@ -241,8 +244,13 @@ class Delivery:
         if receipt or in_doubt:
             self._courier.on_change(self._intent, receipt)
 
+        if self._claim:
+            self._claim.note(self._intent, receipt)
+
         async def tell() -> None:
-            for trid in list(self._report.open):
+            if self._claim and receipt:
+                await self._claim.release()  # First, since the hook may take long.
+            for trid in self._report.open:
                 stage: Stage = "unknown" if trid in in_doubt else "not-applied"
                 is_unknown = stage == "unknown" and isinstance(self._error, OutcomeUnknown)
                 error = self._error if is_unknown else self._errors.get(trid)

@@ -1,7 +1,7 @@
 """This client's latest change to each object, which a lagging look-up may not show yet."""
 
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from time import monotonic
 
 from eppfee_client.models.intents import Intent
@@ -22,6 +22,7 @@ class _Change:
     #: For a renew: the expiry before it, and after it.
     renewed_from: datetime | None
     renewed_to: datetime | None
+    client_trid: str | None
     at: float = field(default_factory=monotonic)
 
 
@@ -44,9 +45,19 @@ class RecentChanges:
         created = receipt.created if receipt else None
         key = intent.name, kind.endswith("update")
         self._latest.pop(key, None)
-        self._latest[key] = _Change(kind, receipt is not None, created, before, after)
+        self._latest[key] = _Change(
+            kind, receipt is not None, created, before, after, intent.client_trid
+        )
         if len(self._latest) > _MOST_REMEMBERED:
             del self._latest[next(iter(self._latest))]
+
+    def has_later(self, intent: Intent) -> bool:
+        """Say whether this client has made the same change again, or may have, since an intent."""
+        change = self._get(intent.name)
+        if change is None or change.kind != intent._expectation.kind or not intent._sendings:
+            return False
+        age = (datetime.now(UTC) - intent._sendings[-1].by_us).total_seconds()
+        return change.client_trid != intent.client_trid and monotonic() - change.at < age
 
     def beside(self, intent: Intent) -> Intent:
         """Return the intent, with what this client has lately done to the same object."""

@@ -11,6 +11,7 @@ import anyio
 
 from eppfee_client.changes.billing_hook import BillingHook
 from eppfee_client.changes.delivery import Courier, Delivery
+from eppfee_client.changes.journal.journal import Claim
 from eppfee_client.changes.payment import Agreed, Payment
 from eppfee_client.changes.receipts import own_side, shows_both_sides
 from eppfee_client.changes.recent_changes import RecentChanges
@@ -22,6 +23,7 @@ from eppfee_client.changes.renewals import (
     refuse_overlap,
     with_present_expiry,
 )
+from eppfee_client.changes.resolving import resolve
 from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.models.errors import AuthenticationError, CommandError, SessionLimit
 from eppfee_client.models.intents import Intent, Sighting
@@ -74,10 +76,9 @@ class RegistryChanges:
             on_change=self._note,
         )
         self._turns: WeakValueDictionary[str, _Turns] = WeakValueDictionary()
-        self._under_way = 0
 
     async def execute(
-        self, command: Command[Data], payment: Payment | None = None
+        self, command: Command[Data], payment: Payment | None = None, claim: Claim | None = None
     ) -> Response[Data]:
         """Send any command. A change is agreed to, and delivered in its object's turn."""
         payment = payment or Payment()
@@ -87,7 +88,7 @@ class RegistryChanges:
         else:
             async with self._turn(command):
                 response = await self._deliver(
-                    await payment.agree(command, self._pool, self._checks)
+                    await payment.agree(command, self._pool, self._checks), claim
                 )
         if isinstance(command, PollRequest) or (
             isinstance(command, DomainTransfer) and command.is_query
@@ -95,26 +96,23 @@ class RegistryChanges:
             await self._keep_own_side(response)
         return response
 
-    async def wait_until_idle(self) -> None:
-        """Wait for the changes under way. Once the pool is closed, each ends soon."""
-        while self._under_way:
-            await anyio.sleep(0.005)
+    async def resolve(self, intent: Intent, *, has_rival: bool = False) -> Receipt | None:
+        """Look a change up, and send nothing."""
+        if has_rival or self._recent.has_later(intent):
+            intent = replace(intent, _expectation=replace(intent._expectation, has_rival=True))
+        return await resolve(self._courier, intent)
 
     @asynccontextmanager
     async def _turn(self, command: Command[Any]) -> AsyncIterator[None]:
         self._pool.check_usable()
         turns = self._turns.setdefault(command.subject, _Turns())
         earlier = len(turns.renewed_from)
-        self._under_way += 1
-        try:
-            async with turns.lock:
-                if isinstance(command, DomainRenew):
-                    refuse_overlap(command, turns.renewed_from[earlier:])
-                yield
-        finally:
-            self._under_way -= 1
+        async with turns.lock:
+            if isinstance(command, DomainRenew):
+                refuse_overlap(command, turns.renewed_from[earlier:])
+            yield
 
-    async def _deliver(self, agreed: Agreed) -> Response[Any]:
+    async def _deliver(self, agreed: Agreed, claim: Claim | None) -> Response[Any]:
         command = agreed.command
         intent = Intent(
             account=self._pool.settings.account,
@@ -123,6 +121,7 @@ class RegistryChanges:
             period=command.billed_period if isinstance(command, Change) else None,
             agreed=agreed.amount,
             currency=agreed.currency,
+            order=claim.order.key if claim else None,
             _expectation=expectation_of(
                 command, keeps_contact_ids=self._pool.facts.keeps_contact_ids.value
             ),
@@ -134,14 +133,14 @@ class RegistryChanges:
             command = with_present_expiry(command, intent._before)
             self._turns[command.name].sent_for = expiry_date(command.expires)
         try:
-            return await Delivery(self._courier, command, intent).run()
+            return await Delivery(self._courier, command, intent, claim).run()
         except CommandError as error:
             is_transfer = isinstance(command, DomainTransfer)
             if not (is_transfer and agreed.has_added_period and may_refuse_period(error)):
                 raise
         # Some registries refuse any period on a transfer.
         without = copy_with(command, period=None)
-        return await Delivery(self._courier, without, replace(intent, period=None)).run()
+        return await Delivery(self._courier, without, replace(intent, period=None), claim).run()
 
     async def _look_before(self, intent: Intent, command: Command[Any]) -> Sighting:
         needs_expiry = isinstance(command, DomainRenew) and command.expires == LOOK_IT_UP

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from eppfee_client._version import __version__
+from eppfee_client.cli import orders
 from eppfee_client.cli.balance import balance
 from eppfee_client.cli.check.command import check
 from eppfee_client.cli.decode.command import decode
@@ -19,6 +20,7 @@ app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (check, hello, balance, decode, sandbox):
     app.command()(command)
 app.add_typer(lists.app, name="list")
+app.add_typer(orders.app, name="orders")
 
 
 def _show_version(wanted: bool) -> None:

@@ -81,8 +81,10 @@ class RegistryOptions:
             f"{self.username or p['username']}@{parse_url(p['url']).host}" for p in profiles
         )
 
-    def _client(self, logs_in: bool) -> Client:
-        options = self._overrides() if logs_in else self._overrides() | {"password": _NOT_SENT}
+    def _client(self, logs_in: bool, more: dict[str, Any]) -> Client:
+        options = self._overrides() | more
+        if not logs_in:
+            options["password"] = _NOT_SENT
         if self._uses_config:
             name, *others = self._profile_names()
             if others:
@@ -99,15 +101,15 @@ class RegistryOptions:
         return Client(password=os.environ["EPPFEE_PASSWORD"], **options)
 
     @asynccontextmanager
-    async def open(self, *, logs_in: bool = True) -> AsyncIterator[Client]:
+    async def open(self, *, logs_in: bool = True, **more: Any) -> AsyncIterator[Client]:
         """Give the client of the one registry that the options name."""
         if not self.sandbox:
-            async with self._client(logs_in) as client:
+            async with self._client(logs_in, more) as client:
                 yield client
             return
         print("Sandbox registry: these prices are made up.", file=sys.stderr)
         with SandboxRegistry(dialects=SandboxRegistry.DIALECTS, record=False) as sandbox:
-            options = self._overrides()
+            options = self._overrides() | more
             options.setdefault("username", sandbox.username)
             async with Client(sandbox.url, password=sandbox.password, **options) as client:
                 yield client

@@ -5,6 +5,8 @@ from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from datetime import date
 from typing import Any, Self, TypeVar
 
+from eppfee_client.changes.journal.journal import Journal
+from eppfee_client.changes.order_desk import OrderDesk
 from eppfee_client.changes.payment import Payment
 from eppfee_client.changes.registry_changes import RegistryChanges
 from eppfee_client.changes.renewals import LOOK_IT_UP
@@ -19,6 +21,7 @@ from eppfee_client.extensions.balance import BalanceInfo
 from eppfee_client.extensions.rgp import DomainRestore, RestoreReport
 from eppfee_client.models.amounts import Amount
 from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.models.intents import Intent
 from eppfee_client.models.money import Price
 from eppfee_client.models.period import PeriodLike
 from eppfee_client.models.quotes import Quote, Quotes
@@ -70,6 +73,7 @@ class Client:
 
     A billable call takes `fee`, a `Price` from a check or a Decimal, which is acknowledged to the
     registry; and `max_fee`, which checks the price and sends nothing unless it is within the limit.
+    With a `journal` it also takes `order`, your own key: one key is billed once.
 
     Args:
         url: `tls://host[:700]`, `https://host/path`, or `tcp://` on loopback.
@@ -93,6 +97,7 @@ class Client:
         registrar_id: The id under which the registry shows your objects, if not `username`.
         settle_time: Seconds between the two look-ups that decide about a lost reply.
         resend: Whether a change whose reply was lost may be sent again, if no effect shows.
+        journal: Where orders are recorded: a file's path, or a postgresql:// URL.
         extensions: URIs of your own extensions, to declare at login where they are offered.
         http_opening, http_media_type: How an HTTPS session opens, and its Content-Type.
     """
@@ -111,6 +116,12 @@ class Client:
             settle_time=options.settle_time,
             hook=options.on_billing,
         )
+        journal = (
+            None
+            if options.journal is None
+            else Journal(options.journal, options.account, options.timeout)
+        )
+        self._orders = OrderDesk(self._pool, self._changes, journal)
         self._entered: list[AsyncExitStack] = []
 
     @classmethod
@@ -191,13 +202,16 @@ class Client:
             raise InvalidArgument(f"execute takes a builder, not a {type(command).__name__}")
         return await self._changes.execute(command)
 
-    async def _data(
-        self,
-        command: Command[Data],
-        extensions: Iterable[Extension],
-        payment: Payment | None = None,
-    ) -> Data:
-        return (await self._changes.execute(command.with_extension(*extensions), payment)).data
+    async def resolve(self, intent: Intent) -> Receipt | None:
+        """Look up the change of an `OutcomeUnknown`, from any process. It is never sent.
+
+        Returns a recovered receipt, or None if it is proved not applied; that may take up to
+        `timeout` from when it was sent. Otherwise raises `OutcomeUnknown` again.
+        """
+        return await self._orders.resolve(intent)
+
+    async def _data(self, command: Command[Data], extensions: Iterable[Extension]) -> Data:
+        return (await self.execute(command.with_extension(*extensions))).data
 
     async def info(
         self, name: str, *, auth_code: str | None = None, extensions: Iterable[Extension] = ()
@@ -217,6 +231,7 @@ class Client:
         registrant: str | None = None,
         contacts: Contacts = (),
         nameservers: Sequence[str | NameServer] = (),
+        order: str | None = None,
         extensions: Iterable[Extension] = (),
     ) -> Receipt:
         """Register a name, for the `fee` that was quoted or for at most `max_fee`.
@@ -231,7 +246,8 @@ class Client:
             contacts=contacts,
             nameservers=nameservers,
         )
-        return await self._data(command, extensions, Payment(fee, max_fee, currency))
+        payment = Payment(fee, max_fee, currency)
+        return await self._orders.place(command.with_extension(*extensions), payment, order)
 
     async def renew(
         self,
@@ -242,6 +258,7 @@ class Client:
         fee: Price | Amount | None = None,
         max_fee: Amount | None = None,
         currency: str | None = None,
+        order: str | None = None,
         extensions: Iterable[Extension] = (),
     ) -> Receipt:
         """Extend a registration. The present expiry is looked up unless `expires` gives it.
@@ -251,7 +268,8 @@ class Client:
         command = DomainRenew(
             name, period=period, expires=LOOK_IT_UP if expires is None else expires
         )
-        return await self._data(command, extensions, Payment(fee, max_fee, currency))
+        payment = Payment(fee, max_fee, currency)
+        return await self._orders.place(command.with_extension(*extensions), payment, order)
 
     async def transfer(
         self,
@@ -263,11 +281,13 @@ class Client:
         fee: Price | Amount | None = None,
         max_fee: Amount | None = None,
         currency: str | None = None,
+        order: str | None = None,
         extensions: Iterable[Extension] = (),
     ) -> Receipt:
         """Request, query, approve, reject or cancel a transfer. Only a request takes a fee."""
         command = DomainTransfer(name, op=op, auth_code=auth_code, period=period)
-        return await self._data(command, extensions, Payment(fee, max_fee, currency))
+        payment = Payment(fee, max_fee, currency)
+        return await self._orders.place(command.with_extension(*extensions), payment, order)
 
     async def restore(
         self,
@@ -277,11 +297,13 @@ class Client:
         fee: Price | Amount | None = None,
         max_fee: Amount | None = None,
         currency: str | None = None,
+        order: str | None = None,
         extensions: Iterable[Extension] = (),
     ) -> Receipt:
         """Request the restore of a deleted domain or, given a `report`, complete one."""
         command = DomainRestore(name, report=report)
-        return await self._data(command, extensions, Payment(fee, max_fee, currency))
+        payment = Payment(fee, max_fee, currency)
+        return await self._orders.place(command.with_extension(*extensions), payment, order)
 
     async def update(
         self,
@@ -298,6 +320,7 @@ class Client:
         fee: Price | Amount | None = None,
         max_fee: Amount | None = None,
         currency: str | None = None,
+        order: str | None = None,
         extensions: Iterable[Extension] = (),
     ) -> Receipt:
         """Change a domain. None leaves `registrant` or `auth_code` alone, and `""` removes it."""
@@ -312,11 +335,16 @@ class Client:
             registrant=registrant,
             auth_code=auth_code,
         )
-        return await self._data(command, extensions, Payment(fee, max_fee, currency))
+        payment = Payment(fee, max_fee, currency)
+        return await self._orders.place(command.with_extension(*extensions), payment, order)
 
-    async def delete(self, name: str, *, extensions: Iterable[Extension] = ()) -> Receipt:
+    async def delete(
+        self, name: str, *, order: str | None = None, extensions: Iterable[Extension] = ()
+    ) -> Receipt:
         """Delete a domain. Within a grace period, the receipt shows the credit."""
-        return await self._data(DomainDelete(name), extensions)
+        return await self._orders.place(
+            DomainDelete(name).with_extension(*extensions), Payment(), order
+        )
 
     async def check_contacts(
         self, ids: Iterable[str] | str, *, extensions: Iterable[Extension] = ()
@@ -468,6 +496,7 @@ class Client:
     async def aclose(self) -> None:
         """Give commands in flight up to three seconds, then log out and hang up."""
         await self._pool.aclose()
+        await self._orders.aclose()
 
     async def __aenter__(self) -> Self:
         self._pool.check_usable()

@@ -9,6 +9,7 @@ from eppfee_client.changes.billing_hook import BillingHook
 from eppfee_client.lists import Lists, PremiumList, UnavailableList
 from eppfee_client.pool.settings import Settings, check_seconds
 from eppfee_client.protocol.writing import check_kind
+from eppfee_client.transport.certificates import FilePath
 
 Arguments = ParamSpec("Arguments")
 Fallback = Lists | PremiumList | UnavailableList | Sequence[PremiumList | UnavailableList]
@@ -23,6 +24,7 @@ class ClientOptions(Settings):
     registrar_id: str | None = None
     settle_time: float = 0.5
     resend: bool = True
+    journal: FilePath | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

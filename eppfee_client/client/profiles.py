@@ -17,7 +17,7 @@ from eppfee_client.transport.certificates import FilePath
 FORMAT_VERSION = 1
 
 _SECRETS = ("password", "key_password")
-_PATHS = ("cert", "key", "ca", *(f"{secret}_file" for secret in _SECRETS))
+_PATHS = ("cert", "key", "ca", "journal", *(f"{secret}_file" for secret in _SECRETS))
 _IN_WORDS = {
     int: "a whole number",
     float: "a number",
@@ -126,7 +126,9 @@ def _check_profile(table: dict[str, Any], name: str, path: Path) -> Profile:
         if f"{secret}_env" in table and f"{secret}_file" in table:
             raise InvalidArgument(f"{place}: give {secret}_env or {secret}_file, not both")
     values = {
-        key: path.parent / os.path.expanduser(value) if key in _PATHS else value
+        key: path.parent / os.path.expanduser(value)
+        if key in _PATHS and "://" not in value
+        else value
         for key, value in table.items()
     }
     try:

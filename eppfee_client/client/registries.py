@@ -13,8 +13,11 @@ from eppfee_client.checks.task_groups import gather
 from eppfee_client.client.client import Client
 from eppfee_client.client.profiles import config_path, load_profiles
 from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.models.intents import Intent
 from eppfee_client.models.names import normalize_name, normalize_suffix, suffix_of
 from eppfee_client.models.quotes import Quote
+from eppfee_client.models.receipts import Receipt
+from eppfee_client.protocol.writing import check_kind
 from eppfee_client.transport.certificates import FilePath
 
 Arguments = ParamSpec("Arguments")
@@ -97,6 +100,12 @@ class Registries:
     restore = _routed(Client.restore)
     update = _routed(Client.update)
     delete = _routed(Client.delete)
+
+    async def resolve(self, intent: Intent) -> Receipt | None:
+        """Look up the change of an `OutcomeUnknown` at the account that it was sent to."""
+        account = check_kind(intent, "intent", Intent).account
+        ours = [client for client in self._clients if client._pool.settings.account == account]
+        return await (ours[0] if len(ours) == 1 else self.client_for(intent.name)).resolve(intent)
 
     async def aclose(self) -> None:
         """Close every client."""

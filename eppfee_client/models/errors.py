@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from eppfee_client.models.display import printable
+from eppfee_client.models.portable import PortableError
 
 if TYPE_CHECKING:
     from eppfee_client.models.intents import Intent
@@ -19,25 +20,17 @@ Step = Literal[
 Error = TypeVar("Error", bound="EppError")
 
 
-class EppError(Exception):
+class EppError(PortableError):
     """The base of every error that this package raises."""
 
     def __init__(self, message: str) -> None:
         super().__init__(printable(message))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Task queues pickle errors, and the default would lose keyword arguments.
-        return _rebuild, (type(self), self.args), self.__dict__
-
-
-def _rebuild(kind: type[EppError], args: tuple[Any, ...]) -> EppError:
-    return kind.__new__(kind, *args)
-
 
 def with_advice(error: Error, advice: str) -> Error:
     """Return a copy of an error that also says what to do."""
     advised = copy.copy(error)
-    advised.args = (f"{str(error).rstrip('.')}. {advice}", *error.args[1:])
+    advised.args = (f"{str(error).rstrip('.')}. {advice}",)
     return advised
 
 
@@ -146,6 +139,14 @@ class OutcomeUnknown(EppError):
         self.client_trid = client_trid
         self.command = command
         self.name = name
+
+
+class OrderConflict(EppError):
+    """An order's key was used before, for another command, name or period. Nothing was sent."""
+
+
+class JournalError(EppError):
+    """The journal cannot be read or written. This call sent nothing."""
 
 
 class PriceAboveLimit(EppError):

@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 
+from eppfee_client.models.json_form import JsonForm
 from eppfee_client.models.period import Period
+from eppfee_client.models.portable import make_portable
 from eppfee_client.models.receipts import Transfer
 
 
@@ -76,7 +78,7 @@ class Expectation:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
-class Intent:
+class Intent(JsonForm):
     """A change that may have been applied. It holds no secrets. Give it to `Client.resolve`."""
 
     account: str
@@ -85,6 +87,7 @@ class Intent:
     period: Period | None = None
     agreed: Decimal | None = None
     currency: str | None = None
+    order: str | None = None
     _expectation: Expectation = Expectation()
     _before: Sighting = Sighting()
     #: Those whose replies were lost, oldest first.
@@ -99,3 +102,6 @@ class Intent:
 
     def __repr__(self) -> str:
         return f"Intent({f'{self.command} {self.name}'!r}, client_trid={self.client_trid!r})"
+
+
+make_portable(Intent, Intent.to_json, Intent.from_json)

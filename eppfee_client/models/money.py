@@ -8,6 +8,7 @@ from typing import Literal
 from eppfee_client.models.amounts import format_amount, total
 from eppfee_client.models.display import html_table
 from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.models.json_form import JsonForm
 from eppfee_client.models.period import Period
 
 Source = Literal["registry", "list"]
@@ -87,7 +88,7 @@ def line_rows(
 
 
 @dataclass(frozen=True, slots=True, repr=False)
-class Price:
+class Price(JsonForm):
     """What one command costs for one name.
 
     `net` is the sum of `fees` and `credits`: zero if the registry called the command `free`, and

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from eppfee_client.models.display import MAX_HTML_ROWS, html_table
 from eppfee_client.models.errors import InvalidArgument, PriceUnavailable
+from eppfee_client.models.json_form import JsonForm
 from eppfee_client.models.money import Price, Source, money_text
 from eppfee_client.models.names import normalize_name
 from eppfee_client.models.period import PeriodLike, to_period
@@ -54,7 +55,7 @@ def class_says_premium(fee_class: str) -> bool:
 
 
 @dataclass(frozen=True, slots=True, repr=False)
-class Quote:
+class Quote(JsonForm):
     """One name's availability, class and prices. What the registry did not say is None.
 
     `error` is set if the name is invalid, was refused or was not answered. A quote from a list
@@ -127,7 +128,7 @@ class Quote:
         return Quotes([self])._repr_html_()
 
 
-class _Draft:
+class _Draft(JsonForm):
     """A `Quote` before it is frozen. Filling a frozen one takes five times as long."""
 
     __slots__ = Quote.__slots__

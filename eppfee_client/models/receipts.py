@@ -10,6 +10,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
 from eppfee_client.models.display import html_table
+from eppfee_client.models.json_form import NOT_IN_JSON, JsonForm
 from eppfee_client.models.money import Credit, Fee, line_rows, money_text, net_of
 from eppfee_client.models.period import Period
 
@@ -29,12 +30,13 @@ class Transfer:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
-class Receipt:
+class Receipt(JsonForm):
     """The result of a change. What the registry did not say is None.
 
     `recovered` means that the reply was lost and a look-up showed the effect; there are then no
     amounts and no `response`. `error` says that more was billed than agreed, or why the amounts
-    could not be read. `auth_code` is the code that a create set.
+    could not be read. `auth_code` is the code that a create set. `replayed` means that it came
+    from the journal, and nothing was sent.
     """
 
     name: str | None
@@ -50,10 +52,11 @@ class Receipt:
     transfer: Transfer | None = None
     pending: bool = False
     recovered: bool = False
+    replayed: bool = False
     error: str | None = None
-    auth_code: str | None = None
+    auth_code: str | None = field(default=None, compare=False, metadata=NOT_IN_JSON)
     client_trid: str | None = None
-    response: Response[Any] | None = field(default=None, compare=False)
+    response: Response[Any] | None = field(default=None, compare=False, metadata=NOT_IN_JSON)
 
     @property
     def net(self) -> Decimal | None:
@@ -61,7 +64,11 @@ class Receipt:
         return net_of(self.fees, self.credits)
 
     def _title(self) -> str:
-        states = ("pending" * self.pending, "recovered" * self.recovered)
+        states = (
+            "pending" * self.pending,
+            "recovered" * self.recovered,
+            "replayed" * self.replayed,
+        )
         return " ".join(part for part in (self.command, self.name, *states) if part)
 
     def __repr__(self) -> str:

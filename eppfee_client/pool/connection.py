@@ -6,7 +6,6 @@ leaves.
 
 import copy
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass
 from time import monotonic
 from typing import Any
@@ -87,16 +86,15 @@ class Connection:
         xml: bytes,
         client_trid: str | None,
         command: Command[Any] | None,
-        on_write: Callable[[], None] | None = None,
     ) -> Reply:
-        """Send a frame and return its reply. `on_write` is called just before the first byte."""
+        """Send a frame and return its reply."""
         awaited = _Awaited(command)
         started = monotonic()
         # Pipelined replies come one after another, and each has its time.
         limit = self._timeout * (len(self._awaited) + 1)
         try:
             with anyio.move_on_after(limit):
-                await self._write(xml, client_trid, awaited, on_write)
+                await self._write(xml, client_trid, awaited)
                 await self._wait_for(awaited)
         finally:
             awaited.abandoned = True
@@ -114,13 +112,10 @@ class Connection:
         xml: bytes,
         client_trid: str | None,
         awaited: _Awaited,
-        on_write: Callable[[], None] | None,
     ) -> None:
         async with self._write_lock:
             if self.broken:
                 raise NotSent(f"the connection to {self.name} was lost")
-            if on_write:
-                on_write()
             self._counters.commands += 1
             self._awaited[client_trid] = awaited
             self._log(">", xml, [awaited])

@@ -1,5 +1,6 @@
 """An account's limits on commands and sessions, as one process keeps them."""
 
+from collections.abc import Callable
 from time import monotonic
 
 import anyio
@@ -49,6 +50,12 @@ class Quota:
     def holds(self, lease: str) -> bool:
         """Say whether a lease is still good."""
         return True
+
+    def rest(self, lease: str, hang_up: Callable[[], None]) -> None:
+        """Note that a lease's session is idle. Any thread may call `hang_up` to end it."""
+
+    def wake(self, lease: str) -> None:
+        """Note that a lease's session is in use again, if it still `holds`."""
 
     def take_request(self) -> bool:
         """Say whether another process is owed a session. A yes must be acted on."""

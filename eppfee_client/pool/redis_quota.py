@@ -8,6 +8,7 @@ import hashlib
 import logging
 import os
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from time import monotonic
 from typing import Any
@@ -25,6 +26,10 @@ LEASE_SECONDS = 10.0
 
 _BEAT_SECONDS = 0.25
 _REDIS_TIMEOUT = 2.0
+# Redis may have restarted empty. Holders get this long to put their leases back.
+_GRACE_MILLISECONDS = 1500
+# A client that does not give an idle session up by itself has it cut after this long.
+_EVICT_AFTER_SECONDS = 1.0
 
 _NOW = """
 local clock = redis.call('TIME')
@@ -40,12 +45,15 @@ redis.call('SET', KEYS[1], string.format('%.3f', following), 'PX', life)
 return math.floor((turn - now) * 1000)
 """
 
-# KEYS: leases (a sorted set of "owner:id" by expiry), waiters (a hash of "since,expiry" by owner).
+# KEYS: leases (a sorted set of "owner:id" by expiry), waiters (a hash of "since,expiry" by owner),
+# and since when Redis has known this account.
 # ARGV: owner, the limit, a lease's milliseconds, then leases.
 # The first waiter is the one with the fewest sessions, and among those the earliest.
 _SURVEY = f"""{_NOW}
 now = math.floor(now)
 local me, limit, life = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
+local known_since = tonumber(redis.call('GET', KEYS[3]) or now)
+redis.call('SET', KEYS[3], string.format('%.0f', known_since), 'EX', 30 * 86400)
 redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
 local held, used = {{}}, 0
 for _, lease in ipairs(redis.call('ZRANGE', KEYS[1], 0, -1)) do
@@ -72,7 +80,12 @@ local function grant(lease)
 end
 """
 
+# Returns 1 for a lease, 0 for none, or minus the milliseconds to wait before asking again.
 _CLAIM = f"""{_SURVEY}
+local grace = known_since + {_GRACE_MILLISECONDS} - now
+if grace > 0 and grace <= {_GRACE_MILLISECONDS} then
+  return -grace
+end
 local rival_first = rival_held < mine or (rival_held == mine and rival_since < my_since)
 if used + (rival_first and 1 or 0) < limit then
   grant(ARGV[4])
@@ -128,7 +141,7 @@ class RedisQuota(Quota):
         self._place = urlsplit(url).netloc.rpartition("@")[2] or urlsplit(url).path
         prefix = f"eppfee:{{{hashlib.sha256(account.encode()).hexdigest()[:16]}}}"
         self._turn_key = f"{prefix}:turn"
-        self._keys = [f"{prefix}:leases", f"{prefix}:waiters"]
+        self._keys = [f"{prefix}:leases", f"{prefix}:waiters", f"{prefix}:since"]
         self._owner = os.urandom(8).hex()
         self._arguments: list[str | int] = [self._owner, sessions, int(LEASE_SECONDS * 1000)]
         self._scripts = {
@@ -139,7 +152,9 @@ class RedisQuota(Quota):
         self._lock = threading.Lock()
         self._good_until: dict[str, float] = {}
         self._released: list[str] = []
+        self._idle: dict[str, tuple[float, Callable[[], None]]] = {}
         self._owed = False
+        self._owed_since = 0.0
         self._closing = False
         self._wake = threading.Event()
         self._heart: threading.Thread | None = None
@@ -166,9 +181,14 @@ class RedisQuota(Quota):
         return float(await self._call(_PACE, [self._turn_key], self._interval * 1000)) / 1e6
 
     async def claim(self) -> str | None:
-        lease, asked = f"{self._owner}:{os.urandom(8).hex()}", monotonic()
+        lease = f"{self._owner}:{os.urandom(8).hex()}"
         try:
-            if not await self._call(_CLAIM, self._keys, *self._arguments, lease):
+            while True:
+                asked = monotonic()
+                if (answer := await self._call(_CLAIM, self._keys, *self._arguments, lease)) >= 0:
+                    break
+                await anyio.sleep(-answer / 1000)
+            if not answer:
                 return None
         except BaseException:
             self.release(lease)
@@ -182,6 +202,26 @@ class RedisQuota(Quota):
         # The margin lets the session go before another process can be given its place.
         return self._good_until.get(lease, 0.0) - _REDIS_TIMEOUT > monotonic()
 
+    def rest(self, lease: str, hang_up: Callable[[], None]) -> None:
+        with self._lock:
+            if lease in self._good_until:
+                self._idle[lease] = monotonic(), hang_up
+
+    def wake(self, lease: str) -> None:
+        with self._lock:
+            self._idle.pop(lease, None)
+
+    def _evict(self) -> None:
+        """Outside `async with`, or while its loop stands still, no task gives a session up."""
+        with self._lock:
+            due = monotonic() - _EVICT_AFTER_SECONDS
+            lease = next((each for each, (since, _) in self._idle.items() if since < due), None)
+            if lease and self._owed and self._owed_since < due:
+                self._idle.pop(lease)[1]()
+                del self._good_until[lease]
+                self._released.append(lease)
+                self._owed = False
+
     def take_request(self) -> bool:
         owed, self._owed = self._owed, False
         return owed
@@ -189,6 +229,7 @@ class RedisQuota(Quota):
     def release(self, lease: str) -> None:
         with self._lock:
             self._good_until.pop(lease, None)
+            self._idle.pop(lease, None)
             self._released.append(lease)
             self._start_heart()
         self._wake.set()
@@ -207,6 +248,7 @@ class RedisQuota(Quota):
             try:
                 self._give_back()
                 self._renew()
+                self._evict()
             except self._failures as error:
                 log.info("cannot renew the leases in Redis at %s: %s", self._place, error)
             with self._lock:
@@ -227,6 +269,7 @@ class RedisQuota(Quota):
             return
         result: Any = self._scripts[_RENEW](self._keys, [*self._arguments, *leases])
         with self._lock:
+            self._owed_since = self._owed_since if self._owed else asked
             self._owed = bool(result[0])
             for lease in leases:
                 if lease in self._good_until:

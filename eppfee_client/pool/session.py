@@ -1,6 +1,6 @@
 """One logged-in session."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from time import monotonic
@@ -60,6 +60,10 @@ class Session:
         """Take no new commands, and close when those in flight are done."""
         self._retired = True
 
+    def rest(self) -> None:
+        """Note that nobody is using it, so that a shared quota may take it away."""
+        self._quota.rest(self._lease, self.connection.transport.abort)
+
     def registry_time(self) -> datetime:
         """The time by the registry's clock. It errs on the early side."""
         greeted = self.services.greeting.server_date
@@ -71,9 +75,12 @@ class Session:
         self,
         command: Command[Data],
         client_trid: str | None = None,
-        on_write: Callable[[], None] | None = None,
+        on_write: Callable[[], Awaitable[None]] | None = None,
     ) -> Response[Data]:
-        """Send a command and return its reply, or raise the registry's refusal."""
+        """Send a command and return its reply, or raise the registry's refusal.
+
+        `on_write` is awaited when its turn has come, just before the first byte.
+        """
         client_trid = client_trid or new_client_trid()
         sent = with_namestore(command) if NAMESTORE.uri in self.services.extensions else command
         xml = sent.write(client_trid, self.services.context)
@@ -90,13 +97,15 @@ class Session:
         xml: bytes,
         client_trid: str | None,
         command: Command[Any] | None,
-        on_write: Callable[[], None] | None = None,
+        on_write: Callable[[], Awaitable[None]] | None = None,
     ) -> Reply:
         await self._quota.pace()
+        if on_write:
+            await on_write()
         if not self._quota.holds(self._lease):
             raise NotSent("the session's lease on the shared quota has lapsed", step="quota")
         try:
-            return await self.connection.exchange(xml, client_trid, command, on_write)
+            return await self.connection.exchange(xml, client_trid, command)
         except Deferred as error:
             if error.transient and error.retry_after:
                 self._quota.pause(error.retry_after)
@@ -107,6 +116,7 @@ class Session:
 
         `patience` is how long to wait for the replies that cancelled callers left behind.
         """
+        self._quota.wake(self._lease)
         if not (self.usable and self.logged_in):
             return False
         if self.connection.abandoned and not await self.connection.drain(patience):
@@ -131,6 +141,7 @@ class Session:
     async def hang_up(self) -> None:
         """Log out if that is possible and quick, then close the connection."""
         self.retire()
+        self._quota.wake(self._lease)
         transport = self.connection.transport
         try:
             in_order = not (self.connection.broken or self.connection.abandoned)

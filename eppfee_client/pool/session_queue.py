@@ -73,6 +73,8 @@ class SessionQueue:
         if isinstance(grant, Session):
             grant.users -= 1
             grant.exclusive = False
+            if not grant.users:
+                grant.rest()
         else:
             self.opening -= 1
         self.serve()

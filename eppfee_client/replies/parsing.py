@@ -6,6 +6,7 @@ from typing import Any
 
 from eppfee_client.extensions.balance import read_balance
 from eppfee_client.models.errors import ProtocolError
+from eppfee_client.models.portable import make_portable
 from eppfee_client.models.quotes import Quotes
 from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.pricing.quoting import read_quotes
@@ -60,6 +61,9 @@ def parse_response(xml: bytes | str) -> Response[Any]:
     if is_greeting(element):
         raise ProtocolError("the frame is a greeting, not a response: use parse_greeting")
     return Response(frame, element, INTERPRETER)
+
+
+make_portable(Response, lambda reply: reply.masked(()).xml.decode(), parse_response)
 
 
 def made_up_response(

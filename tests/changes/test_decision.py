@@ -1,11 +1,19 @@
 """Every state that a delivery can be in, held to the rules that protect money."""
 
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 
 import pytest
 
-from eppfee_client.changes.decision import MOST_LOOKS, Known, Reply, Seen, Step, next_step
+from eppfee_client.changes.decision import (
+    MOST_LOOKS,
+    Known,
+    Reply,
+    Seen,
+    Step,
+    next_step,
+    next_step_later,
+)
 
 LOST = (Reply.FAILED, Reply.CUT, Reply.SILENCE)
 FLAGS = ("earlier_lost", "has_waited", "can_look", "has_attempts", "may_resend")
@@ -78,3 +86,16 @@ def test_the_main_rows(reply, earlier_lost, seen, step):
     looks = tuple(Seen[name] for name in seen.split())
     known = Known(reply=reply and Reply[reply], earlier_lost=earlier_lost, seen=looks)
     assert next_step(known) is Step[step]
+
+
+@pytest.mark.parametrize("is_overdue", [False, True])
+def test_a_later_look_up_needs_two_that_agree_and_ends_once_it_is_overdue(is_overdue):
+    for seen in (each for looks in range(1, 9) for each in product(Seen, repeat=looks)):
+        step, last_two = next_step_later(seen, is_overdue=is_overdue), set(seen[-2:])
+        if step is Step.APPLIED:
+            assert seen[-2:] == (Seen.EFFECT,) * 2
+        elif step is Step.NOT_APPLIED:
+            assert len(seen) > 1
+            assert last_two == {Seen.OTHER_STATE} or (is_overdue and last_two == {Seen.NO_SIGN})
+        elif step is Step.WAIT and is_overdue:
+            assert len(seen) < 2 * MOST_LOOKS or (Seen.NO_SIGN,) * 2 in pairwise(seen)

@@ -1,4 +1,3 @@
-import shutil
 import subprocess
 import sys
 import time
@@ -9,8 +8,7 @@ import pytest
 import redis
 
 from eppfee_client import DomainCheck, PoolTimeout, TransportError
-from tests.shared import skip_or_fail
-from tests.support import closed_port, connect, names, sent, together
+from tests.support import connect, names, sent, together, wait_for
 
 WORKER = """
 import itertools, sys, anyio
@@ -25,27 +23,6 @@ async def main(url, quota, tld):
 
 anyio.run(main, *sys.argv[1:])
 """
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-@pytest.fixture
-def redis_server(tmp_path):
-    if not shutil.which("redis-server"):
-        skip_or_fail("needs redis-server")
-    with closed_port() as port:
-        pass
-    options = ["--bind", "127.0.0.1", "--port", str(port), "--save", "", "--dir", str(tmp_path)]
-    with subprocess.Popen(["redis-server", *options], stdout=subprocess.PIPE) as process:
-        assert any(b"Ready to accept" in line for line in process.stdout)
-        process.url = f"redis://127.0.0.1:{port}/0"
-        yield process
-        process.kill()
 
 
 def test_three_processes_stay_within_one_quota_while_one_is_killed(epp_sandbox, redis_server):
@@ -102,10 +79,44 @@ async def test_waiting_for_a_shared_session_has_a_time_limit(epp_sandbox, redis_
 async def test_nothing_is_sent_while_redis_is_down(epp_sandbox, redis_server):
     async with connect(epp_sandbox, quota=redis_server.url, rate=1000, retry=2) as client:
         await client.connect()
-        redis_server.kill()
-        redis_server.wait()
+        redis_server.stop()
         for call in (client.check, client.create):
             with pytest.raises(TransportError, match=r"Redis.*Nothing is sent") as raised:
                 await call("plain.example")
             assert raised.value.step == "quota"
     assert epp_sandbox.counts["check"] + epp_sandbox.counts["create"] == 0
+
+
+@pytest.mark.anyio
+async def test_an_idle_client_outside_a_block_loses_a_session_that_another_wants(
+    epp_sandbox, redis_server
+):
+    options = {"quota": redis_server.url, "max_connections": 1}
+    first, second = connect(epp_sandbox, **options), connect(epp_sandbox, **options)
+    for client in (first, second, first):
+        assert (await client.check("plain.example"))["plain.example"].available
+    await together(first.aclose, second.aclose)
+    assert (epp_sandbox.peak_sessions, epp_sandbox.counts["login"]) == (1, 3)
+
+
+@pytest.mark.parametrize("loss", ["restart", "flush"])
+def test_when_redis_loses_its_data_the_holders_get_their_leases_back_first(
+    epp_sandbox, redis_server, loss
+):
+    command = [sys.executable, "-c", WORKER, epp_sandbox.url, redis_server.url]
+    workers = [subprocess.Popen([*command, f"tld{number}"]) for number in range(4)]
+    try:
+        wait_for(lambda: epp_sandbox.counts["login"] >= 4)
+        for _ in range(2):
+            if loss == "restart":
+                redis_server.restart()
+            else:
+                with redis.Redis.from_url(redis_server.url) as database:
+                    database.flushall()
+            goal = epp_sandbox.counts["check"] + 90
+            wait_for(lambda goal=goal: epp_sandbox.counts["check"] > goal)
+    finally:
+        for worker in workers:
+            worker.kill()
+            worker.wait()
+    assert epp_sandbox.peak_sessions == 2

@@ -112,6 +112,7 @@ class BlockingClient:
     connect = _blocking(Client.connect)
     hello = _blocking(Client.hello)
     check = _blocking(Client.check)
+    resolve = _blocking(Client.resolve)
     info = _blocking(Client.info)
     create = _blocking(Client.create)
     renew = _blocking(Client.renew)

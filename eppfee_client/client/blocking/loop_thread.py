@@ -25,6 +25,7 @@ class LoopThread:
     def __init__(self, client: Client) -> None:
         self.client = client
         self.process = os.getpid()
+        self._calls = 0
         self._ready: Future[BlockingPortal] = Future()
         # Not anyio's start_blocking_portal: collected in a forked child, it waits for ever
         # on a thread that the child does not have.
@@ -45,13 +46,26 @@ class LoopThread:
             self._ready.set_result(portal)
             await portal.sleep_until_stopped()
             await self.client.aclose()
-            # A change must end by itself, to say whether it may have been applied.
-            await self.client._changes.wait_until_idle()
+            # A call ends soon now, and a change must itself say whether it may have been applied.
+            while self._calls:
+                await anyio.sleep(0.005)
             # Ends the calls that outlast the client, such as a wait for the next message.
             await portal.stop(cancel_remaining=True)
 
     def call(self, function: Callable[[], Awaitable[Result]]) -> Result:
-        """Run a call in the loop. Ctrl-C cancels it."""
+        """Run a call in the loop. Ctrl-C cancels it, and closing waits for it."""
+
+        async def counted() -> Result:
+            self._calls += 1
+            try:
+                return await function()
+            finally:
+                self._calls -= 1
+
+        return self.wait_for(counted)
+
+    def wait_for(self, function: Callable[[], Awaitable[Result]]) -> Result:
+        """Like `call`, for a wait that may have no end. Closing cancels it."""
         if threading.current_thread() is self._thread:
             raise EppError("a BlockingClient cannot be called from an async hook of its own")
         if os.getpid() != self.process:
@@ -84,7 +98,7 @@ class LoopThread:
         """Iterate over an async iterator."""
         with suppress(StopAsyncIteration):
             while True:
-                yield self.call(source.__anext__)
+                yield self.wait_for(source.__anext__)
 
     def close(self) -> None:
         """Close the client and stop the loop. After a fork, only let go of them."""

@@ -66,7 +66,7 @@ class StreamFeeder:
                     exhausted, failure = True, error
             if not (owed := owed + len(names)):
                 break
-            for quote in self._loop.call(partial(self._trade, names, stream)):
+            for quote in self._loop.wait_for(partial(self._trade, names, stream)):
                 owed -= 1
                 if on_quote:
                     on_quote()

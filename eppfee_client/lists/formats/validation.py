@@ -17,6 +17,7 @@ from eppfee_client.lists.formats.filenames import Kind
 from eppfee_client.lists.formats.specifications import PremiumRules, Rules, UnavailableRules
 from eppfee_client.models.display import printable
 from eppfee_client.models.errors import ListError
+from eppfee_client.models.portable import make_portable
 
 MAX_FAULTS_KEPT = 10_000
 _FAULTS_IN_MESSAGE = 10
@@ -32,6 +33,9 @@ class Fault:
 
     def __str__(self) -> str:
         return printable(f"line {self.line}: {self.cause}" if self.line else self.cause)
+
+
+make_portable(Fault, lambda fault: [fault.line, fault.cause], lambda plain: Fault(*plain))
 
 
 class InvalidList(ListError):

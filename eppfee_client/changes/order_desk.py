@@ -1,0 +1,99 @@
+"""Changes that carry the caller's own key, so that each key is billed once."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from eppfee_client.changes.journal.journal import Claim, Journal, TakenOver
+from eppfee_client.changes.payment import Payment
+from eppfee_client.changes.recovery.traits import changed_by, digest
+from eppfee_client.changes.registry_changes import RegistryChanges
+from eppfee_client.changes.renewals import LOOK_IT_UP
+from eppfee_client.models.errors import CommandError, InvalidArgument
+from eppfee_client.models.intents import Intent
+from eppfee_client.models.period import ONE_YEAR
+from eppfee_client.models.receipts import Receipt
+from eppfee_client.pool.pool import Pool
+from eppfee_client.protocol.command import Change, copy_with
+from eppfee_client.protocol.domain.renew import DomainRenew
+from eppfee_client.protocol.writing import check_kind, check_text
+
+_LONGEST_KEY = 255
+
+
+def _request_of(command: Change) -> tuple[str, str, str]:
+    """Return what a key stands for, as a text, and the command's verb and name."""
+    request = f"{command.verb} {command.subject}"
+    if hasattr(command, "period"):
+        request += f" for {(command.billed_period or ONE_YEAR).months} months"
+    if any(changes := [sorted(traits) for traits in changed_by(command)]):
+        request += f" ({digest(repr(changes))[:12]})"
+    return request, command.verb, command.subject
+
+
+class OrderDesk:
+    """Gives a repeated order its stored outcome, and finishes one whose worker has died."""
+
+    def __init__(self, pool: Pool, changes: RegistryChanges, journal: Journal | None) -> None:
+        self._pool = pool
+        self._changes = changes
+        self._journal = journal
+
+    async def place(self, command: Change, payment: Payment, key: str | None) -> Receipt:
+        """Make a change. With a key, make it unless that has been done."""
+        if key is None:
+            return (await self._changes.execute(command, payment)).data
+        check_text(key, "order", 1, _LONGEST_KEY)
+        if self._journal is None or command.is_query:
+            raise InvalidArgument("order= needs a change, and a client with a journal=")
+        while True:
+            self._pool.check_usable()
+            with suppress(TakenOver):
+                async with self._journal.working_on(key, _request_of(command)) as claim:
+                    lost = claim.order.intent if claim.order.state == "unknown" else None
+                    receipt = await self._outcome_so_far(claim)
+                    return receipt or await self._send(command, payment, claim, lost)
+
+    async def _send(
+        self, command: Change, payment: Payment, claim: Claim, lost: Intent | None
+    ) -> Receipt:
+        """Send an order. `lost` is an earlier try at it, which is overdue and has left no trace."""
+        is_open = isinstance(command, DomainRenew) and command.expires == LOOK_IT_UP
+        if is_open and lost and lost._before.expires:
+            command = copy_with(command, expires=lost._before.expires.date())
+        try:
+            return (await self._changes.execute(command, payment, claim)).data
+        except CommandError:
+            if lost is None:
+                raise
+            # The refusal may be the doing of that try, if it has landed after all.
+            claim.note(lost, None)
+            if receipt := await self._outcome_so_far(claim):
+                return receipt
+            raise
+
+    async def _outcome_so_far(self, claim: Claim) -> Receipt | None:
+        order = claim.order
+        if order.receipt:
+            return replace(order.receipt, replayed=True)
+        if order.intent is None or order.state != "unknown":
+            return None
+        receipt = await self._changes.resolve(order.intent, has_rival=await claim.has_rival())
+        claim.note(order.intent if receipt else replace(order.intent, _sendings=()), receipt)
+        return receipt
+
+    async def resolve(self, intent: Intent) -> Receipt | None:
+        """Look a change up, and record the outcome if it is an order in the journal."""
+        check_kind(intent, "intent", Intent)
+        self._pool.check_usable()
+        if intent.account != (account := self._pool.settings.account):
+            raise InvalidArgument(f"the intent is one of {intent.account}, not of {account}")
+        journal, key = self._journal, intent.order
+        if not (journal and key and (order := await journal.run(journal.table.get, account, key))):
+            return await self._changes.resolve(intent)
+        async with journal.working_on(key, (order.request, order.command, order.name)) as claim:
+            return await self._outcome_so_far(claim)
+
+    async def aclose(self) -> None:
+        """Close the journal."""
+        if self._journal:
+            await self._journal.aclose()
