@@ -17,7 +17,13 @@ from eppfee_client.changes.billing_hook import (
 )
 from eppfee_client.changes.decision import Known, Reply, Seen, Step, next_step
 from eppfee_client.changes.journal.journal import Claim
-from eppfee_client.changes.receipts import held_to, own_side, recovered_receipt, shows_both_sides
+from eppfee_client.changes.receipts import (
+    after_resending,
+    held_to,
+    own_side,
+    recovered_receipt,
+    shows_both_sides,
+)
 from eppfee_client.changes.recovery.domains import is_deleted
 from eppfee_client.changes.recovery.evidence import Effect
 from eppfee_client.changes.recovery.look_ups import auth_code_set_by
@@ -202,6 +208,10 @@ class Delivery:
                 ):
                     response.receipt = own_side(response.receipt, self._courier.observer.ids)
                 response.receipt = held_to(self._intent, response.receipt)
+                if self._known.reply is Reply.ACCEPTED and self._known.earlier_lost:
+                    response.receipt, self._knows_cause = after_resending(
+                        self._intent, response.receipt
+                    )
                 await self._see_if_report_is_due(response, response.receipt)
             return response
         assert self._error is not None
@@ -238,8 +248,8 @@ class Delivery:
     async def _conclude(self) -> None:
         """Give each sending its one outcome, now that no later one can change it."""
         receipt = self._response.receipt if self._response else None
-        # One of several lost sendings made a recovered effect, and it may not be known which.
-        is_settled = self._known.reply is Reply.ACCEPTED or (self._response and self._knows_cause)
+        # A lost sending stays in doubt unless the effect is known to be one sending's alone.
+        is_settled = self._response and self._knows_cause
         in_doubt = [] if is_settled else [each.client_trid for each in self._intent._sendings]
         if receipt or in_doubt:
             self._courier.on_change(self._intent, receipt)

@@ -4,7 +4,7 @@ import copy
 import logging
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeVar
 
 from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.extensions.allocation_token import AllocationToken
@@ -34,6 +34,8 @@ from eppfee_client.protocol.command import Command, copy_with
 
 log = logging.getLogger("eppfee_client.client")
 
+Agreeable = TypeVar("Agreeable", Price, Price | Decimal)
+
 
 @dataclass(frozen=True, slots=True)
 class Agreed:
@@ -42,8 +44,8 @@ class Agreed:
     command: Command[Any]
     amount: Decimal | None = None
     currency: str | None = None
-    #: Whether its period is the one that was priced, and not one that the caller named.
-    has_added_period: bool = False
+    #: A transfer as the caller gave it, for a registry that refuses the period that we added.
+    without_period: Command[Any] | None = None
 
 
 class Payment:
@@ -117,6 +119,12 @@ class Payment:
 
         # The registry's default term may be longer than the one that it priced.
         adds_period = hasattr(command, "period") and named is None and period is not None
+        without_period = None
+        if adds_period and billed_as == "transfer":
+            plain = dialect.acknowledge(
+                _for_any_period(fee), currency, quoted and _for_any_period(quoted)
+            )
+            without_period = command.with_extension(*filter(None, [plain]))
         command = copy_with(command, period=period) if adds_period else command
         if acknowledgement := dialect.acknowledge(fee, currency, quoted):
             agreed = _as_acknowledged(
@@ -130,7 +138,11 @@ class Payment:
                 command.subject,
             )
             agreed = Agreed(command, net_amount(fee), quoted.currency if quoted else currency)
-        return replace(agreed, has_added_period=adds_period)
+        return replace(agreed, without_period=without_period)
+
+
+def _for_any_period(fee: Agreeable) -> Agreeable:
+    return replace(fee, period=None) if isinstance(fee, Price) else fee
 
 
 def _as_acknowledged(command: Command[Any], own: Acknowledgement, currency: str | None) -> Agreed:
@@ -154,13 +166,19 @@ async def _quote(
     carried = tuple(e for e in command.extensions if isinstance(e, AllocationToken | Namestore))
 
     async def price_for(ask: Ask) -> Price:
-        quote = (await checks.ask(Question((ask,), currency, carried), [name]))[name]
+        question = Question((ask,), currency, carried)
+        quote = (await checks.ask(question, [name]))[name]
         if isinstance(quote, EppError):
             raise copy.copy(quote)
         price = quote.price(ask.command)
         if currency and price.currency and price.currency != currency:
             raise PriceUnavailable(
                 f"no {currency} price for {name}", reason=f"the registry quotes in {price.currency}"
+            )
+        if not currency and await checks.is_guessing_currency(question, name):
+            raise PriceUnavailable(
+                f"no price for {name} in the account's own currency",
+                reason="the registry prices in whichever is asked. Set currency=",
             )
         return price
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from eppfee_client.changes.recovery.evidence import Effect, Evidence, RegistrarIds
 from eppfee_client.models.intents import Intent
 from eppfee_client.models.money import money_text
+from eppfee_client.models.period import ONE_YEAR
 from eppfee_client.models.receipts import Receipt
 
 log = logging.getLogger("eppfee_client.client")
@@ -44,6 +45,22 @@ def held_to(intent: Intent, receipt: Receipt) -> Receipt:
     error = f"billed {billed}, but {agreed} was agreed"
     log.warning("%s %s: %s; clTRID %s", intent.command, intent.name, error, receipt.client_trid)
     return replace(receipt, error=error)
+
+
+def after_resending(intent: Intent, receipt: Receipt) -> tuple[Receipt, bool]:
+    """Return the receipt of a later sending, and whether it rules the lost ones' effects out."""
+    kind, before = intent._expectation.kind, intent._before.expires
+    if kind != "renew":
+        # A registry refuses a repeat, unless it has only queued the first.
+        return receipt, not (kind == "create" and receipt.pending)
+    if not (before and receipt.expires):
+        return receipt, False
+    months = round((receipt.expires - before).days / 30.4375)
+    if months <= (intent.period or ONE_YEAR).months:
+        return receipt, True
+    error = f"the expiry moved by {months} months: a sending whose reply was lost may be billed too"
+    log.warning("renew %s: %s; clTRID %s", intent.name, error, intent.client_trid)
+    return replace(receipt, error=receipt.error or error), False
 
 
 def shows_both_sides(receipt: Receipt) -> bool:

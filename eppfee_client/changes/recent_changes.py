@@ -1,10 +1,10 @@
-"""This client's latest change to each object, which a lagging look-up may not show yet."""
+"""This client's latest changes to each object, which a lagging look-up may not show yet."""
 
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from time import monotonic
 
-from eppfee_client.models.intents import Intent
+from eppfee_client.models.intents import Intent, Sighting
 from eppfee_client.models.period import ONE_YEAR
 from eppfee_client.models.receipts import Receipt
 
@@ -15,14 +15,11 @@ _REMEMBERED_SECONDS = 600
 
 @dataclass(frozen=True, slots=True)
 class _Change:
-    kind: str
-    #: False if its outcome is unknown.
-    is_applied: bool
+    client_trid: str | None
     created: datetime | None
-    #: For a renew: the expiry before it, and after it.
+    #: The expiry before it and, if it is known to be applied, after it.
     renewed_from: datetime | None
     renewed_to: datetime | None
-    client_trid: str | None
     at: float = field(default_factory=monotonic)
 
 
@@ -30,31 +27,32 @@ class RecentChanges:
     """Keeps one call from taking another's effect for its own."""
 
     def __init__(self) -> None:
-        self._latest: dict[tuple[str, bool], _Change] = {}
+        self._by_name: dict[str, dict[str, _Change]] = {}
 
-    def _get(self, name: str, *, update: bool = False) -> _Change | None:
-        change = self._latest.get((name, update))
-        return change if change and monotonic() - change.at < _REMEMBERED_SECONDS else None
+    def _of(self, name: str) -> dict[str, _Change]:
+        """Return the latest change of each kind, oldest first."""
+        since = monotonic() - _REMEMBERED_SECONDS
+        return {kind: each for kind, each in self._by_name.get(name, {}).items() if each.at > since}
 
-    def note(self, intent: Intent, receipt: Receipt | None) -> None:
+    def note(self, intent: Intent, receipt: Receipt | None, named_expiry: datetime | None) -> None:
         """Note a change that was applied or, with no receipt, may have been."""
-        kind, before = intent._expectation.kind, intent._before.expires
+        before = intent._before.expires or named_expiry
         after = receipt.expires if receipt else None
         if receipt and before and not after and not receipt.pending:
             after = before + timedelta(days=30.4375 * (intent.period or ONE_YEAR).months)
-        created = receipt.created if receipt else None
-        key = intent.name, kind.endswith("update")
-        self._latest.pop(key, None)
-        self._latest[key] = _Change(
-            kind, receipt is not None, created, before, after, intent.client_trid
+        changes = self._by_name.pop(intent.name, {})
+        changes.pop(kind := intent._expectation.kind, None)
+        changes[kind] = _Change(
+            intent.client_trid, receipt.created if receipt else None, before, after
         )
-        if len(self._latest) > _MOST_REMEMBERED:
-            del self._latest[next(iter(self._latest))]
+        self._by_name[intent.name] = changes
+        if len(self._by_name) > _MOST_REMEMBERED:
+            del self._by_name[next(iter(self._by_name))]
 
     def has_later(self, intent: Intent) -> bool:
         """Say whether this client has made the same change again, or may have, since an intent."""
-        change = self._get(intent.name)
-        if change is None or change.kind != intent._expectation.kind or not intent._sendings:
+        change = self._of(intent.name).get(intent._expectation.kind)
+        if change is None or not intent._sendings:
             return False
         age = (datetime.now(UTC) - intent._sendings[-1].by_us).total_seconds()
         return change.client_trid != intent.client_trid and monotonic() - change.at < age
@@ -62,22 +60,28 @@ class RecentChanges:
     def beside(self, intent: Intent) -> Intent:
         """Return the intent, with what this client has lately done to the same object."""
         expected, before = intent._expectation, intent._before
-        change = self._get(intent.name, update=expected.kind.endswith("update"))
-        if change is None:
+        if not (changes := self._of(intent.name)):
             return intent
-        has_rival = change.kind == expected.kind and not expected.kind.endswith("update")
-        if has_rival and expected.kind == "renew":
-            is_shown = (
-                before.expires and change.renewed_from and before.expires > change.renewed_from
-            )
-            has_rival = not (is_shown or change.renewed_to)
-            if change.renewed_to and before.expires and not is_shown:
-                before = replace(before, expires=change.renewed_to)
-        expected = replace(
-            expected,
-            # A create has no look before, and a name that was renewed was there already.
-            has_rival=has_rival or (expected.kind == "create" and change.kind != "delete"),
-            may_be_stale=True,
-            created_earlier=change.created if change.kind == "create" else None,
-        )
+        kinds, same = list(changes), changes.get(expected.kind)
+        # A delete takes a create or a renewal back.
+        is_undone = same and "delete" in kinds[kinds.index(expected.kind) :]
+        expected = replace(expected, may_be_stale=True)
+        if expected.kind == "create":
+            # It has no look before, so any change shows that the name was there already.
+            earlier = same.created if same and not is_undone else None
+            expected = replace(expected, has_rival=kinds[-1] != "delete", created_earlier=earlier)
+        elif same and expected.kind == "renew" and not is_undone:
+            before, has_rival = _after_renewal(before, same)
+            expected = replace(expected, has_rival=has_rival)
+        elif same and not expected.kind.endswith("update"):
+            expected = replace(expected, has_rival=True)
         return replace(intent, _expectation=expected, _before=before)
+
+
+def _after_renewal(before: Sighting, renewal: _Change) -> tuple[Sighting, bool]:
+    """Return the state that a further renew starts from, and whether that is in doubt."""
+    if before.expires and renewal.renewed_from and before.expires > renewal.renewed_from:
+        return before, False
+    if renewal.renewed_to:
+        return replace(before, expires=renewal.renewed_to), False
+    return before, True

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, time
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -29,12 +29,12 @@ from eppfee_client.models.errors import AuthenticationError, CommandError, Sessi
 from eppfee_client.models.intents import Intent, Sighting
 from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.pool.pool import Pool
-from eppfee_client.protocol.command import Change, Command, copy_with
+from eppfee_client.protocol.command import Change, Command
 from eppfee_client.protocol.domain.renew import DomainRenew, expiry_date
 from eppfee_client.protocol.domain.transfer import DomainTransfer
 from eppfee_client.protocol.poll import PollRequest
 from eppfee_client.protocol.response import Response
-from eppfee_client.replies.refusals import may_refuse_period
+from eppfee_client.replies.refusals import may_refuse_any_period
 
 Data = TypeVar("Data")
 
@@ -44,9 +44,11 @@ class _Turns:
 
     def __init__(self) -> None:
         self.lock = anyio.Lock(fast_acquire=True)
-        #: The expiry named by each renew that was applied, or may have been; and by the latest.
+        #: The expiry named by each finished renew that was applied, or may have been.
         self.renewed_from: list[date] = []
-        self.sent_for = date.min
+        #: The same of the call whose turn it is, and whether it has come to that.
+        self.named_expiry: date | None = None
+        self.has_renewed = False
 
 
 class RegistryChanges:
@@ -110,7 +112,12 @@ class RegistryChanges:
         async with turns.lock:
             if isinstance(command, DomainRenew):
                 refuse_overlap(command, turns.renewed_from[earlier:])
-            yield
+            turns.named_expiry, turns.has_renewed = None, False
+            try:
+                yield
+            finally:
+                if turns.has_renewed and turns.named_expiry:
+                    turns.renewed_from.append(turns.named_expiry)
 
     async def _deliver(self, agreed: Agreed, claim: Claim | None) -> Response[Any]:
         command = agreed.command
@@ -131,16 +138,14 @@ class RegistryChanges:
         intent = self._recent.beside(intent)
         if isinstance(command, DomainRenew):
             command = with_present_expiry(command, intent._before)
-            self._turns[command.name].sent_for = expiry_date(command.expires)
+            self._turns[command.name].named_expiry = expiry_date(command.expires)
         try:
             return await Delivery(self._courier, command, intent, claim).run()
         except CommandError as error:
-            is_transfer = isinstance(command, DomainTransfer)
-            if not (is_transfer and agreed.has_added_period and may_refuse_period(error)):
+            if not (agreed.without_period and may_refuse_any_period(error)):
                 raise
-        # Some registries refuse any period on a transfer.
-        without = copy_with(command, period=None)
-        return await Delivery(self._courier, without, replace(intent, period=None), claim).run()
+        intent = replace(intent, period=None)
+        return await Delivery(self._courier, agreed.without_period, intent, claim).run()
 
     async def _look_before(self, intent: Intent, command: Command[Any]) -> Sighting:
         needs_expiry = isinstance(command, DomainRenew) and command.expires == LOOK_IT_UP
@@ -158,9 +163,10 @@ class RegistryChanges:
             response.receipt = own_side(response.receipt, self._observer.ids)
 
     def _note(self, intent: Intent, receipt: Receipt | None) -> None:
-        self._recent.note(intent, receipt)
-        if intent._expectation.kind == "renew" and (turns := self._turns.get(intent.name)):
-            turns.renewed_from.append(turns.sent_for)
+        named = None
+        if (turns := self._turns.get(intent.name)) and turns.named_expiry:
+            turns.has_renewed, named = True, datetime.combine(turns.named_expiry, time(), UTC)
+        self._recent.note(intent, receipt, named)
         if receipt is None:
             return
         self._observer.note(intent, receipt)

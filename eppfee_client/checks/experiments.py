@@ -62,7 +62,7 @@ class Experiments:
         if isinstance(outcome, EppError):
             return outcome
         if passed != form:
-            self._sender.adopt(self._question, passed)
+            self._sender.adopt(self._question, passed, next(iter(outcome.quotes)))
         self._on_answers(outcome)
         return None
 
@@ -116,8 +116,10 @@ class Experiments:
         if [lead] != list(names):
             yield [lead], True
         if self._question != self._plain:
-            yield [lead], False
-        if repeat and not self._controls.any_passed:
+            # The lead may itself be the bad one.
+            yield [names[0] if names[0] in others else lead], False
+            others = [name for name in others if name != names[0]]
+        if repeat and len(names) == 1 and not self._controls.any_passed:
             yield names, True
         yield from (([name], True) for name in others)
 
@@ -164,11 +166,9 @@ class Experiments:
     async def _get_prices(self, names: Sequence[str], error: EppError) -> None:
         """A name passed without prices: find a name or a form that passes with them, or raise."""
         lead, *others = self._witnesses(names)
-        if lead in names and names[0] in others:
-            others.remove(again := names[0])
-        else:
-            again = lead
-        if await self.ask([again]) is None or await self.try_other_forms(lead):
+        again = names[0] if names[0] in others else lead
+        others = [name for name in others if name != again]
+        if await self.ask([again]) is None or await self.try_other_forms(again):
             return
         for name in others:
             if await self.ask([name]) is None:
@@ -195,7 +195,7 @@ class Experiments:
             # Bad luck must not change the currency of every later price.
             if self._sender.is_guess(passed) and await self.ask([name]) is None:
                 return True
-            self._sender.adopt(self._question, passed)
+            self._sender.adopt(self._question, passed, name)
             self._on_answers(outcome)
             return True
         return False

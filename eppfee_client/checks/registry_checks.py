@@ -60,6 +60,10 @@ class RegistryChecks:
         self.expect(names[0])
         return await self._shared.ask(question, names)
 
+    async def is_guessing_currency(self, question: Question, name: str) -> bool:
+        """Say whether prices come in a currency that we chose, and the account may not be in."""
+        return await self._sender.is_guessing_currency(question, name)
+
     async def answer(self, question: Question, take: Take, *, insist: bool = False) -> Outcomes:
         """Check one batch. Its names are taken at the last moment, when a session is free.
 

@@ -8,6 +8,7 @@ from typing import Any
 from eppfee_client.extensions.balance import BalanceInfo
 from eppfee_client.extensions.launch import LAUNCH, availability_in
 from eppfee_client.models.errors import CommandError, EppError, ProtocolError
+from eppfee_client.models.names import suffix_of
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.session import Session
 from eppfee_client.pricing.question import Question
@@ -17,6 +18,10 @@ from eppfee_client.transport.base import Deferred, ReplyLost
 
 # Tried where a registry needs a currency and does not say which.
 _COMMON_CURRENCIES = ("USD", "EUR")
+
+
+def _phase_in_zone(question: Question, name: str) -> str:
+    return f"{' '.join(filter(None, question.phase or ()))} in .{suffix_of(name)}"
 
 
 class CheckFailed(Exception):
@@ -44,8 +49,6 @@ class CheckSender:
 
     def usual_form(self, question: Question) -> Question:
         """Return the question as this registry is believed to want it."""
-        if question.phase and not self._facts.takes_launch_check.value:
-            question = question._replace(phase=None)
         if (currency := self._facts.check_currency.value) and self.lacks_currency(question):
             question = question._replace(currency=currency)
         return question
@@ -63,17 +66,31 @@ class CheckSender:
         ]
         return [form for form in dict.fromkeys(forms) if form != usual]
 
-    def adopt(self, question: Question, form: Question) -> None:
+    def adopt(self, question: Question, form: Question, name: str) -> None:
         """Put this question in that form from now on."""
         evidence = "a check passed that way, and failed the other"
-        if question.phase:
-            self._facts.takes_launch_check.learn(form.phase is not None, evidence)
+        if question.phase and not form.phase:
+            refused = self._facts.refused_phases
+            refused.learn((*refused.current(), _phase_in_zone(question, name)), evidence)
         if self.lacks_currency(question):
             self._facts.check_currency.learn(form.currency, evidence)
 
     def is_guess(self, form: Question) -> bool:
         """Say whether a form rests on nothing that the registry said."""
         return form.currency is None or form.currency != self._facts.account_currency.value
+
+    async def is_guessing_currency(self, question: Question, name: str) -> bool:
+        """A guess is the account's currency if the registry will not price in another as well."""
+        usual = self.usual_form(question)
+        if usual.currency is None or not self.is_guess(usual):
+            return False
+        other = next(each for each in _COMMON_CURRENCIES if each != usual.currency)
+        with suppress(CheckFailed):
+            answers = await self.send(lambda: [name], usual._replace(currency=other), alone=True)
+            if any(price.currency == other for price in answers.quotes[name].prices):
+                return True
+        self._facts.note_account_currency(usual.currency, "the registry prices in no other")
+        return False
 
     async def _account_currency(self) -> str | None:
         services, known = await self._pool.services(), self._facts.account_currency
@@ -111,7 +128,11 @@ class CheckSender:
     ) -> tuple[CheckPlan, list[Response[Any]]]:
         plan = self._plan(session.services.dialect, form)
         commands = plan.commands(names) if names else []
-        if not (form.phase and LAUNCH.uri in session.services.extensions):
+        is_offered = bool(names) and LAUNCH.uri in session.services.extensions
+        if (
+            not (form.phase and is_offered)
+            or _phase_in_zone(form, names[0]) in self._facts.refused_phases.current()
+        ):
             return plan, [await session.send(command) for command in commands]
         launch = availability_in(*form.phase)
         replies = [await session.send(command.with_extension(launch)) for command in commands]

@@ -1,6 +1,7 @@
 """What a client has found out about its registry. Later evidence can correct any of it."""
 
 import logging
+from time import monotonic
 from typing import Generic, TypeVar
 
 from eppfee_client.pool.settings import Settings
@@ -24,6 +25,22 @@ class Fact(Generic[Value]):
             log.info("%s is now %s: %s", self._label, value, evidence)
 
 
+class Refusals(Fact[tuple[str, ...]]):
+    """What a registry has refused. No later command tests it, so it is forgotten in an hour."""
+
+    def __init__(self, label: str) -> None:
+        super().__init__(label, ())
+        self._since = 0.0
+
+    def current(self) -> tuple[str, ...]:
+        """Return what is still believed."""
+        if not self.value:
+            self._since = monotonic()
+        elif monotonic() - self._since > 3600:
+            self.learn((), "it is time to try again")
+        return self.value
+
+
 class RegistryFacts:
     """All the beliefs about one registry account, each with the value that it starts from."""
 
@@ -35,10 +52,11 @@ class RegistryFacts:
         self.batch_size = fact("the batch size", settings.batch_size or 5)
         self.account_currency: Fact[str | None] = fact("the account's currency", None)
         self.check_currency: Fact[str | None] = fact("the currency that checks must name", None)
-        self.takes_launch_check = fact("asking for availability in a phase", True)
-        self.refused_services: Fact[tuple[str, ...]] = fact("what logins leave out", ())
+        self.refused_phases = Refusals(f"{settings.endpoint}: what availability is not asked for")
+        self.refused_services = Refusals(f"{settings.endpoint}: what logins leave out")
         self.sponsor_id: Fact[str | None] = fact("our id as a sponsor", None)
         self.requester_id: Fact[str | None] = fact("our id in transfers", None)
+        self.contact_sponsor_id: Fact[str | None] = fact("our id on contacts", None)
         self.keeps_contact_ids = fact("keeping the contact ids that we choose", False)
         self.http_opening = fact("the request that opens a session", settings.http_opening)
 

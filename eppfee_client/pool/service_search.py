@@ -1,20 +1,15 @@
 """Finding the services that a greeting offers, but that the account may not declare. No I/O."""
 
 from collections.abc import Sequence
-from time import monotonic
 
-from eppfee_client.pool.facts import Fact
-
-# An account can gain an accreditation, so a later login declares everything again.
-_BELIEVED_SECONDS = 3600
+from eppfee_client.pool.facts import Refusals
 
 
 class ServiceSearch:
     """After a refusal, a login declares nothing optional. The rest come back group by group."""
 
-    def __init__(self, refused: Fact[tuple[str, ...]]) -> None:
+    def __init__(self, refused: Refusals) -> None:
         self._refused = refused
-        self._learned = 0.0
         self._doubted: list[Sequence[str]] = []
         self._on_trial: Sequence[str] = ()
 
@@ -25,9 +20,7 @@ class ServiceSearch:
 
     def left_out(self) -> set[str]:
         """Return what the next login must not declare."""
-        if self.is_over and monotonic() - self._learned > _BELIEVED_SECONDS:
-            self._refused.learn((), "they are tried again after an hour")
-        return {*self._refused.value, *(uri for group in self._doubted for uri in group)}
+        return {*self._refused.current(), *(uri for group in self._doubted for uri in group)}
 
     def accepted(self) -> None:
         """Note that a login passed."""
@@ -37,8 +30,10 @@ class ServiceSearch:
 
     def refused(self, named: Sequence[str], optional: Sequence[str]) -> bool:
         """Note a refusal that may be about services. Say whether another login is worth it."""
-        if named:
+        # One that quotes several is an echo. Pricing goes only if nothing else is left to go.
+        if len(named) == 1 and (named[0] in optional or not optional):
             self._blame(named)
+            self._doubted = self._doubted if optional else []
             self._on_trial = [uri for uri in self._on_trial if uri not in named]
         elif self._on_trial:
             self._narrow(self._on_trial)
@@ -60,5 +55,4 @@ class ServiceSearch:
         self._on_trial = self._doubted.pop() if self._doubted else ()
 
     def _blame(self, uris: Sequence[str]) -> None:
-        self._learned = monotonic()
         self._refused.learn((*self._refused.value, *uris), "a login that declared it was refused")

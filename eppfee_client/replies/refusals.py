@@ -49,13 +49,16 @@ _WORDS = {
         "another field": r"registrant|contacts?|admin|tech|period|years?|name ?servers?|hosts?|ns"
         r"|auth\w*|password|\w*exp(ir\w*|date)|date|status|phase|claims?|notice|marks?|token|ds"
         r"|dnssec|idn|language",
+        "longer term": r"([2-9]|10|two|three|five) ?(years?|y)|(24|36) ?(months?|m)",
         "name": r"domain ?names?|labels?|tlds?|zones?|idn",
         "rate": r"quota|rate|throttl\w+|try (again|later)|per (second|minute|hour|day)|daily"
         r"|too many (requests|queries|commands)",
         "limit": r"(?:max\w*|limit\w*|at most|more than|up to)\D{0,40}([0-9]{1,4})",
-        "credentials": r"passw\w+|pw|newpw|clid|credentials?|user ?name|authentication",
+        "credentials": r"passw\w+|kennwort|mot de passe|contraseña|pw|newpw|clid|credentials?"
+        r"|user ?name|authentication",
         "sessions": r"(too many|max\w*|limit|concurrent|simultaneous).{0,30}(session|connection)s?"
         r"|(session|connection)s?.{0,30}(limit|exceeded)",
+        "failed logins": r"attempts?|fail\w*|invalid|incorrect|wrong|locked",
         "services": r"extensions?|ext ?uri|obj ?uri|services?|accredit\w+|namespaces?",
     }.items()
 }
@@ -73,7 +76,8 @@ class Wording:
             said = " ".join((response.message, *response.reasons)).lower()
             echoed = " ".join(text for value in response.values for text in value.itertext())
         self._whole = f"{said} {echoed.lower()}"
-        self._prose = _NAME.sub("", said)
+        # That ends the texts of 2500 to 2502, whatever the cause.
+        self._prose = _NAME.sub("", said).replace("closing connection", "")
 
     def mentions(self, topic: str) -> bool:
         """Say whether it uses any of the words for a topic."""
@@ -139,11 +143,13 @@ def _fee_is_cause(response: Response[Any], command: Command[Any], context: Conte
     return not acknowledged and context.dialect is not None and command.billed_as != "update"
 
 
-def may_refuse_period(error: CommandError) -> bool:
+def may_refuse_any_period(error: CommandError) -> bool:
     """Say whether the same command could pass if it named no period."""
     wording = Wording(error)
     is_about_fee = wording.mentions("money") and not wording.mentions("another field")
-    return error.code in (2001, 2004, 2005, 2102, 2306, 2308) and not is_about_fee
+    return error.code in (2001, 2004, 2005, 2102, 2306, 2308) and not (
+        is_about_fee or wording.mentions("longer term")
+    )
 
 
 class LoginFault(Enum):
@@ -162,12 +168,12 @@ def login_fault(response: Response[Any], *, password_has_worked: bool) -> LoginF
     """Say what a refused login may be about."""
     code, wording = response.code, Wording(response)
     # RFC 5730's own texts for 2200 and 2501 speak of authentication, whatever the cause.
-    if code == 2502 or (
-        wording.mentions("sessions") and (password_has_worked or code not in (2200, 2501))
-    ):
+    says_sessions = wording.mentions("sessions") and not wording.mentions("failed logins")
+    if code == 2502 or (says_sessions and (password_has_worked or code not in (2200, 2501))):
         return LoginFault.SESSIONS
     if code in (2400, 2500):
-        return LoginFault.SERVER
+        says_password = wording.mentions("credentials") and not password_has_worked
+        return LoginFault.CREDENTIALS if says_password else LoginFault.SERVER
     if code in (2102, 2103, 2307):
         return LoginFault.SERVICES
     echoed = {name for _, name in _echoed(response)}
@@ -179,5 +185,5 @@ def login_fault(response: Response[Any], *, password_has_worked: bool) -> LoginF
         return LoginFault.OTHER
     if code in (2306, 2308):
         return LoginFault.SERVICES_OR_CREDENTIALS
-    # Registries also refuse a password as unauthorised, or for its form.
-    return LoginFault.CREDENTIALS if code in (2001, 2004, 2005, 2201) else LoginFault.OTHER
+    # Registries also refuse a password as unauthorised or unknown, or for its form.
+    return LoginFault.CREDENTIALS if code in (2001, 2004, 2005, 2201, 2303) else LoginFault.OTHER

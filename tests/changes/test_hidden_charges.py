@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import anyio
 import pytest
 
 import eppfee_client as epp
@@ -65,12 +66,12 @@ async def test_a_billed_command_is_never_reported_as_not_applied(registry, verb,
 
 
 @pytest.mark.parametrize("verb", ["create", "transfer"])
-@pytest.mark.parametrize("earlier", ["create", "renew", "host"])
+@pytest.mark.parametrize("earlier", ["create", "renew", "contact"])
 async def test_our_id_is_learned_from_an_object_that_we_own(registry, earlier, verb):
     sandbox = registry(**HIDDEN_ID)
     async with connect(sandbox) as client:
-        if earlier == "host":
-            await client.create_host("ns1.example.net")
+        if earlier == "contact":
+            await client.create_contact("con-1", postal=POSTAL, email="h@a.example")
         else:
             await getattr(client, earlier)(
                 "ours.example" if earlier == "renew" else "fresh.example"
@@ -174,3 +175,61 @@ async def test_an_expiry_is_sent_as_the_text_gives_it():
                 await client.renew("a.example")
             await client.renew("a.example", expires="2027-03-01T00:00:00+02:00")
     assert "curExpDate>2027-03-01<" in server.commands[-1]
+
+
+async def test_a_name_that_is_not_shown_before_or_after_may_still_have_been_billed(registry):
+    sandbox = registry(info_lag=60)
+    async with connect(sandbox) as first, connect(sandbox) as second:
+        created = await first.create("plain.example")
+        sandbox.inject(Fault("cut", on="renew", when="after"))
+        with pytest.raises(OutcomeUnknown):
+            await second.renew("plain.example", expires=created.expires)
+    assert len(sandbox.ledger) == 2
+
+
+async def test_a_renew_that_begins_during_anothers_outcome_hook_overlaps_it(registry):
+    sandbox, results = registry(), []
+
+    async def second():
+        results.extend(await together(partial(client.renew, "ours.example")))
+
+    async def hook(event):
+        if event.stage == "applied" and len(sandbox.ledger) == 1:
+            tasks.start_soon(second)
+            await anyio.wait_all_tasks_blocked()
+
+    async with connect(sandbox, on_billing=hook) as client, anyio.create_task_group() as tasks:
+        await client.renew("ours.example")
+    assert ([type(each) for each in results], len(sandbox.ledger)) == ([CommandError], 1)
+
+
+@pytest.mark.parametrize("reply_to_renew", ["", "<exDate>2029-01-15T00:00:00Z</exDate>"])
+async def test_our_own_receipt_stops_a_repeat_where_no_info_can(reply_to_renew):
+    renewed = reply(f'<renData xmlns="{DOMAIN}">{reply_to_renew}</renData>')
+    with Scripted(lambda command: reply(code=2202) if "<info>" in command else renewed) as server:
+        async with connect(server) as client:
+            await client.renew("a.example", expires="2028-01-15")
+            with pytest.raises(CommandError, match="this renew was not sent"):
+                await client.renew("a.example", expires="2028-01-15")
+
+
+@pytest.mark.parametrize(
+    ("verb", "habits"),
+    [("create", {"create_queue": 60}), ("renew", {"info_lag": 60, "ignore_cur_exp_date": True})],
+)
+async def test_where_a_repeat_is_billed_too_the_first_sending_is_not_called_unapplied(
+    registry, verb, habits
+):
+    sandbox, stages = registry(**habits), []
+    async with connect(sandbox, on_billing=lambda event: stages.append(event.stage)) as client:
+        receipt = await cut(sandbox, client, verb)
+    assert (len(sandbox.ledger), stages[2:]) == (2, ["unknown", "applied"])
+    assert ("moved by 24 months" in (receipt.error or "")) == (verb == "renew")
+
+
+async def test_an_earlier_transfer_that_shows_late_is_not_this_ones(registry):
+    sandbox = registry(info_lag=0.3)
+    async with connect(sandbox, settle_time=0.5, resend=False) as client:
+        await CALLS["transfer"](client)
+        await client.transfer("taken.example", op="cancel")
+        assert type(await cut(sandbox, client, "transfer", "before")) is OutcomeUnknown

@@ -2,6 +2,7 @@
 
 import logging
 from decimal import Decimal
+from functools import partial
 
 import pytest
 
@@ -9,7 +10,7 @@ import eppfee_client as epp
 from eppfee_client import CommandError, PriceAboveLimit, PriceUnavailable
 from tests.namingo import Namingo
 from tests.shared import assert_valid
-from tests.support import DOMAIN, FEE, Scripted, connect, fee_check, reply, sent
+from tests.support import DOMAIN, FEE, Scripted, connect, fee_check, priced, reply, sent, together
 
 pytestmark = pytest.mark.anyio
 
@@ -175,3 +176,35 @@ async def test_a_missing_registrant_is_no_missing_fee(fee):
             with pytest.raises(CommandError) as raised:
                 await client.create("a.example", fee=fee)
     assert type(raised.value) is CommandError
+
+
+@pytest.mark.parametrize(("currencies", "creates"), [(["USD"], 1), (["USD", "EUR", "JPY"], 0)])
+async def test_a_limit_is_not_read_in_a_currency_that_we_only_guessed(currencies, creates):
+    def script(command):
+        asked = next((each for each in currencies if f">{each}<" in command), None)
+        if "<check>" not in command:
+            return reply()
+        return (
+            priced(command, currency=asked) if asked or "fee:" not in command else reply(code=2003)
+        )
+
+    with Scripted(script) as server:
+        async with connect(server) as client:
+            [result] = await together(partial(client.create, "name7.example", max_fee=2000))
+    assert sum("<create>" in command for command in server.commands) == creates
+    assert ("Set currency=" in str(result)) == (not creates)
+
+
+@pytest.mark.parametrize(
+    ("years", "message", "requests"), [(1, "Period must be 2 years", 1), (2, "No", 2)]
+)
+async def test_the_period_is_dropped_only_where_the_price_still_holds(years, message, requests):
+    def script(command):
+        if "<check>" in command:
+            return price("transfer", years=years)
+        return reply(code=2306, message=message) if "domain:period" in command else reply()
+
+    with Scripted(script) as server:
+        async with connect(server) as client:
+            await together(partial(client.transfer, "a.example", auth_code="secret", max_fee=10))
+    assert sum('op="request"' in command for command in server.commands) == requests

@@ -214,3 +214,25 @@ async def test_a_registry_that_cannot_price_a_launch_check_still_gives_prices(ha
     with Scripted(script, greeting(FEE, LAUNCH)) as server:
         async with connect(server) as client:
             assert nets(await client.check(names(8), phase="landrush")) == list(range(8))
+
+
+@pytest.mark.parametrize("bad", names(3))
+async def test_a_name_that_stalls_the_registry_harms_no_other_wherever_it_stands(bad):
+    def script(command):
+        server.stopping.wait(60 * (bad in asked_in(command)))
+        return priced(command)
+
+    with Scripted(script) as server:
+        async with connect(server, timeout=0.3) as client:
+            assert errors(await client.check(names(3))) == [bad]
+
+
+async def test_one_zones_refusal_of_a_phase_leaves_it_on_the_others():
+    def script(command):
+        return reply(code=2306) if "launch:" in command and ".old<" in command else priced(command)
+
+    with Scripted(script, greeting(FEE, LAUNCH)) as server:
+        async with connect(server) as client:
+            assert nets(await client.check(names(2, "old"), phase="landrush")) == [0, 1]
+            await client.check("name1.new", phase="landrush")
+    assert "launch:check" in server.commands[-1]

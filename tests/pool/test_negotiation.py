@@ -162,6 +162,8 @@ SECDNS, RGP, LAUNCH = (
         (2306, "Not accredited", 6),
         (2306, "Unzulässig", 6),
         (2103, "No", 6),
+        (2306, f"Allowed: {FEE}", 6),
+        (2306, f"Refused: {RGP} {SECDNS} {FEE}", 6),
         (2306, f"You may not use {SECDNS}", 2),
     ],
 )
@@ -183,6 +185,9 @@ async def test_only_the_extension_that_the_account_may_not_use_is_left_out(code,
         (2201, "No", 1),
         (2005, "No", 1),
         (2306, "Passwort falsch", 1),
+        (2201, "Too many failed logins, closing connection", 1),
+        (2400, "Invalid username or password", 1),
+        (2303, "Registrar nicht gefunden", 1),
         (2306, "No", 2),
     ],
 )

@@ -66,17 +66,19 @@ def _knows_transfers(sighting: Sighting) -> bool:
 def judge_transfer_request(evidence: Evidence) -> Verdict:
     """The look-ups are a transfer query, and an info for registries that keep no history."""
     before, after, ids = evidence.before, evidence.after, evidence.ids
-    was, now = before.transfer, after.transfer
+    was, now, is_fresh = before.transfer, after.transfer, not evidence.expected.may_be_stale
     if _is_pending(before):
         return Seen.NO_SIGN if _is_pending(after) and was == now else Seen.UNCLEAR
     if now and now != was and ids.is_us(now.requested_by):
-        is_new = _knows_transfers(before) or evidence.sending_at(now.requested)
+        is_new = (_knows_transfers(before) and is_fresh) or evidence.sending_at(now.requested)
         effect = Effect(_is_pending(after), None, after.transfer_expires, now, now.requested)
         return effect if is_new else Seen.UNCLEAR
     moved = before.found and after.found and before.sponsor != after.sponsor
     if ids.is_us(after.sponsor) and not ids.is_us(before.sponsor):
-        # 2201 is how a registry that shows a domain only to its sponsor says "not yours".
-        is_new = moved or before.code == 2201 or evidence.sending_at(after.transferred)
+        # Those are how a registry that shows a domain only to its sponsor says "not yours".
+        is_new = (is_fresh and (moved or before.code in (2201, 2303))) or evidence.sending_at(
+            after.transferred
+        )
         effect = Effect(expires=after.expires, transfer=now, at=after.transferred)
         return effect if is_new else Seen.UNCLEAR
     if _is_pending(after) or moved or now != was or (after.found and not before.found):

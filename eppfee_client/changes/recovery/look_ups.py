@@ -172,9 +172,11 @@ def judge(evidence: Evidence) -> Verdict:
     expected, after = evidence.expected, evidence.after
     if (rule := _RULES.get(expected.kind)) is None:
         return Seen.UNCLEAR
-    if evidence.before.absent and after.absent and not expected.kind.endswith("create"):
-        return Seen.UNCLEAR if expected.may_be_stale else Seen.OTHER_STATE
     verdict = rule.judge(evidence)
+    # A registry may also say that of an object that it hides, or does not show yet.
+    is_free = expected.kind.endswith(("update", "delete")) and not evidence.intent.agreed
+    if is_free and evidence.before.absent and after.absent and not expected.may_be_stale:
+        return Seen.OTHER_STATE
     # A create is told from its rival's by its auth code.
     if isinstance(verdict, Effect) and expected.has_rival and expected.kind != "create":
         return Seen.UNCLEAR

@@ -60,13 +60,13 @@ def judge_update(evidence: Evidence) -> Verdict:
     if "pendingUpdate" in after.statuses:
         return Seen.UNCLEAR if "pendingUpdate" in before.statuses else Effect(pending=True)
     parts = _parts_shown(expected, after) + [False] * bool(expected.new_name)
+    # A registry takes a repeat of an update, and would bill it.
+    is_repeatable = after == before and not evidence.intent.agreed
     if not all(parts):
         # A registry may store a value in a form of its own, so any change leaves doubt.
-        return Seen.NO_SIGN if after == before else Seen.UNCLEAR
+        return Seen.NO_SIGN if is_repeatable else Seen.UNCLEAR
     by_us = after.updated_by is None or evidence.ids.is_us(after.updated_by)
     is_touched = before.updated != after.updated and by_us and not expected.may_be_stale
     if is_touched or (parts and not all(_parts_shown(expected, before))):
         return Effect(at=after.updated)
-    # What was already so can be asked for again, unless asking costs money.
-    is_free = evidence.intent.agreed is None
-    return Seen.NO_SIGN if parts and is_free and after == before else Seen.UNCLEAR
+    return Seen.NO_SIGN if parts and is_repeatable else Seen.UNCLEAR

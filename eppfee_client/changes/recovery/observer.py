@@ -36,7 +36,12 @@ class Observer:
     def ids(self) -> RegistrarIds:
         """The ids that are known to be ours."""
         sponsor = self._given_id or self._facts.sponsor_id.value
-        known = (sponsor, self._facts.requester_id.value, self._pool.settings.username)
+        known = (
+            sponsor,
+            self._facts.requester_id.value,
+            self._facts.contact_sponsor_id.value,
+            self._pool.settings.username,
+        )
         return RegistrarIds(frozenset(each.casefold() for each in known if each), bool(sponsor))
 
     async def look(
@@ -91,7 +96,8 @@ class Observer:
         if kind == "contact-create" and not receipt.recovered:
             is_kept = (receipt.name or "").casefold() == intent.name.casefold()
             self._facts.keeps_contact_ids.learn(is_kept, "a contact was created")
-        is_owned = kind.endswith("create") or (kind == "renew" and receipt.expires)
+        # Not a host: a registry may sponsor an external one itself.
+        is_owned = kind in ("create", "contact-create") or (kind == "renew" and receipt.expires)
         if is_owned and not (receipt.pending or receipt.name != intent.name):
             self._owned.appendleft((intent, receipt, monotonic()))
 
@@ -110,4 +116,6 @@ class Observer:
             shown = [(receipt.created, own.created), (receipt.expires, own.expires)]
             is_same = all(said in (None, seen) for said, seen in shown)
             if own.sponsor and is_same and (intent.command == "renew" or not own.transferred):
-                self._facts.sponsor_id.learn(own.sponsor, f"it sponsors our {intent.name}")
+                is_contact = intent.command == "contact-create"
+                fact = self._facts.contact_sponsor_id if is_contact else self._facts.sponsor_id
+                fact.learn(own.sponsor, f"it sponsors our {intent.name}")
