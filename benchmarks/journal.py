@@ -21,7 +21,7 @@ TARGET_MS = 10
 FILL = """
 WITH RECURSIVE numbers(n) AS (SELECT {start} UNION ALL SELECT n + 1 FROM numbers WHERE n < {stop})
 INSERT INTO eppfee_orders
-SELECT account, 'order-' || n || '-old', request, command, 'bought' || n || '-old.example', state,
+SELECT account, 'order-' || n || '-old', request, command, 'name' || n || '-old.example', state,
     intent, receipt, refusal, worker, 0, created - n, updated - n
 FROM numbers, (SELECT * FROM eppfee_orders WHERE key = 'order-0') AS model
 """
@@ -35,9 +35,9 @@ async def added_milliseconds(server: Registry, journal: str, orders: int) -> lis
     async with our_client(server, journal=journal) as client:
         for _ in range(orders):
             number, started = next(numbers), time.perf_counter()
-            await client.create(f"bought{number}.example", max_fee=10**6, order=f"order-{number}")
+            await client.create(f"name{number}.example", max_fee=10**6, order=f"order-{number}")
             middle = time.perf_counter()
-            await client.create(f"plain{number}.example", max_fee=10**6)
+            await client.create(f"name{number + 2_000_000}.example", max_fee=10**6)
             added.append((2 * middle - started - time.perf_counter()) * 1000)
     return added
 

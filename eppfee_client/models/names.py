@@ -32,6 +32,11 @@ def normalize_suffix(text: str) -> str:
     return _encode(text.strip().removeprefix("."))
 
 
+def unicode_name(name: str) -> str:
+    """Return a name with its A-labels as U-labels. A label that is no IDN stays as it is."""
+    return ".".join(map(_decode_label, name.split("."))) if "xn--" in name else name
+
+
 def suffix_of(name: str) -> str:
     """Return the zone that a name is registered in: all but its first label."""
     return name.partition(".")[2]
@@ -77,6 +82,19 @@ def _encode_label(label: str) -> str:
         except UnicodeError:
             raise ValueError(f"{label} is not valid Punycode") from None
     return label
+
+
+def _decode_label(label: str) -> str:
+    if not label.startswith("xn--"):
+        return label
+    try:
+        # Not idna.ulabel, which refuses the names from before IDNA 2008 that registries hold.
+        decoded = label[4:].encode("ascii").decode("punycode")
+    except UnicodeError:
+        return label
+    # Punycode can spell control characters, and plain ASCII that would pass for another name.
+    visible = decoded.replace("\u200c", "").replace("\u200d", "").isprintable()
+    return decoded if visible and not decoded.isascii() else label
 
 
 def _invalid(text: str, cause: str) -> InvalidName:

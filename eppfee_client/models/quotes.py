@@ -14,7 +14,7 @@ from eppfee_client.models.display import MAX_HTML_ROWS, html_table
 from eppfee_client.models.errors import InvalidArgument, PriceUnavailable
 from eppfee_client.models.json_form import JsonForm
 from eppfee_client.models.money import Price, Source, money_text
-from eppfee_client.models.names import normalize_name
+from eppfee_client.models.names import normalize_name, unicode_name
 from eppfee_client.models.period import PeriodLike, to_period
 from eppfee_client.models.tabular import data_frame, quote_row
 
@@ -72,6 +72,11 @@ class Quote(JsonForm):
     prices: tuple[Price, ...] = ()
     source: Source = "registry"
     as_of: datetime.date | None = None
+
+    @property
+    def unicode_name(self) -> str:
+        """The name as people read it: `bücher.example` for `xn--bcher-kva.example`."""
+        return unicode_name(self.name)
 
     def price(
         self,

@@ -146,3 +146,18 @@ def test_errors_survive_a_task_queue():
     error = OutcomeUnknown("lost", client_trid="T-1", command="renew", name="a.example")
     again = pickle.loads(pickle.dumps(error))
     assert (type(again), str(again), again.client_trid) == (OutcomeUnknown, "lost", "T-1")
+
+
+@pytest.mark.parametrize(
+    ("name", "readable"),
+    [
+        ("xn--bcher-kva.example", "bücher.example"),
+        ("shop.xn--p1ai", "shop.рф"),
+        ("xn--ls8h.example", "💩.example"),
+        ("plain.example", "plain.example"),
+        ("xn--plain-.example", "xn--plain-.example"),
+        ("xn--a.example", "xn--a.example"),
+    ],
+)
+def test_unicode_name_is_the_readable_form(name, readable):
+    assert Quote(name).unicode_name == readable
