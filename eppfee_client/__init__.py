@@ -56,6 +56,7 @@ from eppfee_client.protocol.contact import (
     ContactCreate,
     ContactDelete,
     ContactInfo,
+    ContactTransfer,
     ContactUpdate,
 )
 from eppfee_client.protocol.domain.base import NameServer
@@ -76,9 +77,9 @@ from eppfee_client.protocol.host import (
     HostUpdate,
 )
 from eppfee_client.protocol.objects import Availability
-from eppfee_client.protocol.poll import Message
 from eppfee_client.protocol.postal import Disclosure, PostalInfo
 from eppfee_client.protocol.response import Response
+from eppfee_client.replies.messages import Message
 from eppfee_client.replies.parsing import parse_response
 
 __all__ = [
@@ -101,6 +102,7 @@ __all__ = [
     "ContactCreate",
     "ContactDelete",
     "ContactInfo",
+    "ContactTransfer",
     "ContactUpdate",
     "Context",
     "Credit",

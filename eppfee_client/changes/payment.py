@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.extensions.allocation_token import AllocationToken
+from eppfee_client.extensions.idn import IdnTable
 from eppfee_client.extensions.launch import LaunchCreate
 from eppfee_client.extensions.namestore import Namestore
 from eppfee_client.models.amounts import Amount, to_amount, to_currency
@@ -164,9 +165,10 @@ async def _quote(
     """Ask the registry itself, never a list, for the price of exactly this command."""
     name = command.subject
     carried = tuple(e for e in command.extensions if isinstance(e, AllocationToken | Namestore))
+    table = next((each.table for each in command.extensions if isinstance(each, IdnTable)), None)
 
     async def price_for(ask: Ask) -> Price:
-        question = Question((ask,), currency, carried)
+        question = Question((ask,), currency, carried, idn_table=table)
         quote = (await checks.ask(question, [name]))[name]
         if isinstance(quote, EppError):
             raise copy.copy(quote)

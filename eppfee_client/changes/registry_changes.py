@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from datetime import UTC, date, datetime, time
+from functools import partial
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -11,6 +12,11 @@ import anyio
 
 from eppfee_client.changes.billing_hook import BillingHook
 from eppfee_client.changes.delivery import Courier, Delivery
+from eppfee_client.changes.fitting import (
+    SecondForm,
+    has_generated_auth_code,
+    with_fitting_auth_code,
+)
 from eppfee_client.changes.journal.journal import Claim
 from eppfee_client.changes.payment import Agreed, Payment
 from eppfee_client.changes.receipts import own_side, shows_both_sides
@@ -32,8 +38,8 @@ from eppfee_client.pool.pool import Pool
 from eppfee_client.protocol.command import Change, Command
 from eppfee_client.protocol.domain.renew import DomainRenew, expiry_date
 from eppfee_client.protocol.domain.transfer import DomainTransfer
-from eppfee_client.protocol.poll import PollRequest
 from eppfee_client.protocol.response import Response
+from eppfee_client.replies.messages import PollRequest
 from eppfee_client.replies.refusals import may_refuse_any_period
 
 Data = TypeVar("Data")
@@ -120,7 +126,12 @@ class RegistryChanges:
                     turns.renewed_from.append(turns.named_expiry)
 
     async def _deliver(self, agreed: Agreed, claim: Claim | None) -> Response[Any]:
-        command = agreed.command
+        command, facts = agreed.command, self._pool.facts
+        second = agreed.without_period and SecondForm(agreed.without_period, may_refuse_any_period)
+        if has_generated_auth_code(command):
+            greeting = (await self._pool.services()).greeting
+            command, second = with_fitting_auth_code(command, greeting, facts)
+        expect = partial(expectation_of, keeps_contact_ids=facts.keeps_contact_ids.value)
         intent = Intent(
             account=self._pool.settings.account,
             command=command.verb,
@@ -129,9 +140,7 @@ class RegistryChanges:
             agreed=agreed.amount,
             currency=agreed.currency,
             order=claim.order.key if claim else None,
-            _expectation=expectation_of(
-                command, keeps_contact_ids=self._pool.facts.keeps_contact_ids.value
-            ),
+            _expectation=expect(command),
         )
         if looks_before(intent):
             intent = replace(intent, _before=await self._look_before(intent, command))
@@ -142,10 +151,19 @@ class RegistryChanges:
         try:
             return await Delivery(self._courier, command, intent, claim).run()
         except CommandError as error:
-            if not (agreed.without_period and may_refuse_any_period(error)):
+            if not (second and second.may_help(error)):
                 raise
-        intent = replace(intent, period=None)
-        return await Delivery(self._courier, agreed.without_period, intent, claim).run()
+            first_refusal = error
+        period = getattr(second.command, "billed_period", None)
+        intent = self._recent.beside(
+            replace(intent, period=period, _expectation=expect(second.command))
+        )
+        try:
+            response = await Delivery(self._courier, second.command, intent, claim).run()
+        except CommandError as error:
+            raise second.blame(first_refusal, error) from None
+        second.on_success()
+        return response
 
     async def _look_before(self, intent: Intent, command: Command[Any]) -> Sighting:
         needs_expiry = isinstance(command, DomainRenew) and command.expires == LOOK_IT_UP

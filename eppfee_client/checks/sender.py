@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from eppfee_client.extensions.balance import BalanceInfo
+from eppfee_client.extensions.idn import IdnTable, has_idn, idn_format
 from eppfee_client.extensions.launch import LAUNCH, availability_in
 from eppfee_client.models.errors import CommandError, EppError, ProtocolError
 from eppfee_client.models.names import suffix_of
@@ -13,7 +14,9 @@ from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.session import Session
 from eppfee_client.pricing.question import Question
 from eppfee_client.pricing.quoting import Answers, CheckPlan
+from eppfee_client.protocol.domain.check import DomainCheck
 from eppfee_client.protocol.response import Response
+from eppfee_client.replies.refusals import MAY_MEAN_UNWANTED
 from eppfee_client.transport.base import Deferred, ReplyLost
 
 # Tried where a registry needs a currency and does not say which.
@@ -70,7 +73,7 @@ class CheckSender:
         """Put this question in that form from now on."""
         evidence = "a check passed that way, and failed the other"
         if question.phase and not form.phase:
-            refused = self._facts.refused_phases
+            refused = self._facts.refused_in_checks
             refused.learn((*refused.current(), _phase_in_zone(question, name)), evidence)
         if self.lacks_currency(question):
             self._facts.check_currency.learn(form.currency, evidence)
@@ -94,7 +97,9 @@ class CheckSender:
 
     async def _account_currency(self) -> str | None:
         services, known = await self._pool.services(), self._facts.account_currency
-        command = BalanceInfo.offered_in((*services.objects, *services.extensions))
+        command = BalanceInfo.offered_in(
+            (*services.objects, *services.extensions), self._pool.settings.username
+        )
         if command and known.value is None:
             with suppress(EppError):
                 reply = await self._pool.query_once(lambda session: session.send(command))
@@ -128,15 +133,37 @@ class CheckSender:
     ) -> tuple[CheckPlan, list[Response[Any]]]:
         plan = self._plan(session.services.dialect, form)
         commands = plan.commands(names) if names else []
+        send = (
+            partial(self._send_with_table, session, form.idn_table)
+            if form.idn_table
+            else session.send
+        )
         is_offered = bool(names) and LAUNCH.uri in session.services.extensions
         if (
             not (form.phase and is_offered)
-            or _phase_in_zone(form, names[0]) in self._facts.refused_phases.current()
+            or _phase_in_zone(form, names[0]) in self._facts.refused_in_checks.current()
         ):
-            return plan, [await session.send(command) for command in commands]
+            return plan, [await send(command) for command in commands]
         launch = availability_in(*form.phase)
-        replies = [await session.send(command.with_extension(launch)) for command in commands]
+        replies = [await send(command.with_extension(launch)) for command in commands]
         if form.asks and not any(reply.extension_elements for reply in replies):
             # Some registries answer a launch check and pass over the prices asked beside it.
-            replies[:0] = [await session.send(command) for command in commands]
+            replies[:0] = [await send(command) for command in commands]
         return plan, replies
+
+    async def _send_with_table(
+        self, session: Session, table: str, command: DomainCheck
+    ) -> Response[Any]:
+        """Name the IDN table, unless this registry takes its extension only on a create."""
+        chosen, refused = idn_format(session.services.extensions), self._facts.refused_in_checks
+        part = f"the IDN table {table} in .{suffix_of(command.subject)}"
+        if not (chosen and has_idn(command.names)) or part in refused.current():
+            return await session.send(command)
+        try:
+            return await session.send(command.with_extension(IdnTable(table)))
+        except CommandError as error:
+            if chosen.has_check or error.code not in MAY_MEAN_UNWANTED:
+                raise
+        reply = await session.send(command)
+        refused.learn((*refused.current(), part), "a check passed without it, and failed with it")
+        return reply

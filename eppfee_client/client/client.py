@@ -10,6 +10,7 @@ from eppfee_client.changes.order_desk import OrderDesk
 from eppfee_client.changes.payment import Payment
 from eppfee_client.changes.registry_changes import RegistryChanges
 from eppfee_client.changes.renewals import LOOK_IT_UP
+from eppfee_client.checks.object_checks import check_objects
 from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.checks.router import CheckRouter
 from eppfee_client.checks.stream import Names
@@ -18,6 +19,7 @@ from eppfee_client.client.messages import MessageQueue
 from eppfee_client.client.options import ClientOptions, taking
 from eppfee_client.client.profiles import load_profile
 from eppfee_client.extensions.balance import BalanceInfo
+from eppfee_client.extensions.idn import IdnTable
 from eppfee_client.extensions.rgp import DomainRestore, RestoreReport
 from eppfee_client.models.amounts import Amount
 from eppfee_client.models.errors import InvalidArgument
@@ -37,6 +39,7 @@ from eppfee_client.protocol.contact import (
     ContactCreate,
     ContactDelete,
     ContactInfo,
+    ContactTransfer,
     ContactUpdate,
 )
 from eppfee_client.protocol.domain.base import Contacts, NameServer
@@ -44,7 +47,7 @@ from eppfee_client.protocol.domain.create import DomainCreate
 from eppfee_client.protocol.domain.delete import DomainDelete
 from eppfee_client.protocol.domain.info import Domain, DomainInfo
 from eppfee_client.protocol.domain.renew import DomainRenew
-from eppfee_client.protocol.domain.transfer import DomainTransfer, Operation
+from eppfee_client.protocol.domain.transfer import DomainTransfer
 from eppfee_client.protocol.domain.update import DomainUpdate
 from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.protocol.host import (
@@ -55,11 +58,11 @@ from eppfee_client.protocol.host import (
     HostInfo,
     HostUpdate,
 )
-from eppfee_client.protocol.objects import Availability
-from eppfee_client.protocol.poll import Message, PollAck, PollRequest
+from eppfee_client.protocol.objects import Availability, Operation
 from eppfee_client.protocol.postal import Disclosure, PostalInfo
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import check_token
+from eppfee_client.replies.messages import Message, PollAck, PollRequest
 from eppfee_client.transport.certificates import FilePath
 
 Data = TypeVar("Data")
@@ -164,6 +167,7 @@ class Client:
         currency: str | None = None,
         phase: str | None = None,
         subphase: str | None = None,
+        idn_table: str | None = None,
         progress: bool = False,
     ) -> Quotes:
         """Return each name's availability, class and prices, in the order asked.
@@ -171,7 +175,7 @@ class Client:
         `period` goes with create and renew only. With no `commands`, only availability is asked.
         A name that is invalid or refused gets a quote with `error` set.
         """
-        question = make_question(commands, period, currency, phase, subphase)
+        question = make_question(commands, period, currency, phase, subphase, idn_table)
         return await self._router.check(names, question, progress)
 
     def check_stream(
@@ -183,13 +187,14 @@ class Client:
         currency: str | None = None,
         phase: str | None = None,
         subphase: str | None = None,
+        idn_table: str | None = None,
         progress: bool = False,
     ) -> AbstractAsyncContextManager[AsyncIterator[Quote]]:
         """Give an async iterator of quotes, in input order, for an `async with` block.
 
         `names` is read lazily, a bounded window ahead. Leaving the block stops the work.
         """
-        question = make_question(commands, period, currency, phase, subphase)
+        question = make_question(commands, period, currency, phase, subphase, idn_table)
         return self._router.stream(names, question, progress)
 
     async def execute(self, command: Command[Data]) -> Response[Data]:
@@ -231,12 +236,14 @@ class Client:
         registrant: str | None = None,
         contacts: Contacts = (),
         nameservers: Sequence[str | NameServer] = (),
+        idn_table: str | None = None,
         order: str | None = None,
         extensions: Iterable[Extension] = (),
     ) -> Receipt:
         """Register a name, for the `fee` that was quoted or for at most `max_fee`.
 
-        Where no auth code is given, one is generated and returned in the receipt.
+        Where no auth code is given, one is generated and returned in the receipt. `idn_table`
+        names an IDN's table or language, such as "de".
         """
         command = DomainCreate(
             name,
@@ -246,6 +253,8 @@ class Client:
             contacts=contacts,
             nameservers=nameservers,
         )
+        if idn_table is not None:
+            command = command.with_extension(IdnTable(idn_table))
         payment = Payment(fee, max_fee, currency)
         return await self._orders.place(command.with_extension(*extensions), payment, order)
 
@@ -350,7 +359,7 @@ class Client:
         self, ids: Iterable[str] | str, *, extensions: Iterable[Extension] = ()
     ) -> Mapping[str, Availability]:
         """Ask whether contact ids are free."""
-        return await self._data(ContactCheck(ids), extensions)
+        return await check_objects(self._pool, ContactCheck(ids).with_extension(*extensions))
 
     async def contact_info(
         self, id: str, *, auth_code: str | None = None, extensions: Iterable[Extension] = ()
@@ -410,6 +419,17 @@ class Client:
         )
         return await self._data(command, extensions)
 
+    async def transfer_contact(
+        self,
+        id: str,
+        *,
+        op: Operation = "request",
+        auth_code: str | None = None,
+        extensions: Iterable[Extension] = (),
+    ) -> Receipt:
+        """Request, query, approve, reject or cancel a contact's transfer."""
+        return await self._data(ContactTransfer(id, op=op, auth_code=auth_code), extensions)
+
     async def delete_contact(self, id: str, *, extensions: Iterable[Extension] = ()) -> Receipt:
         """Delete a contact."""
         return await self._data(ContactDelete(id), extensions)
@@ -418,7 +438,7 @@ class Client:
         self, names: Iterable[str] | str, *, extensions: Iterable[Extension] = ()
     ) -> Mapping[str, Availability]:
         """Ask whether host names are free."""
-        return await self._data(HostCheck(names), extensions)
+        return await check_objects(self._pool, HostCheck(names).with_extension(*extensions))
 
     async def host_info(self, name: str, *, extensions: Iterable[Extension] = ()) -> Host:
         """Look a host up."""
@@ -481,7 +501,8 @@ class Client:
         receipt that showed them. If there is neither, the result is None.
         """
         services = await self._pool.services()
-        if command := BalanceInfo.offered_in((*services.objects, *services.extensions)):
+        declared = (*services.objects, *services.extensions)
+        if command := BalanceInfo.offered_in(declared, self._pool.settings.username):
             funds = await self._data(command, ())
             self._pool.facts.note_account_currency(funds.currency, "the balance is in it")
             return funds

@@ -6,7 +6,7 @@ from typing import Self
 
 import anyio
 
-from eppfee_client.protocol.poll import Message
+from eppfee_client.replies.messages import Message
 
 
 @dataclass

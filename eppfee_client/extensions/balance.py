@@ -13,34 +13,63 @@ from eppfee_client.protocol.reading import Element, child, children, collapse, s
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import EPP, Namespace
 
-BALANCE_MAPPINGS = (
-    Namespace("balance", "http://www.verisign.com/epp/balance-1.0"),
-    Namespace("finance", "urn:ietf:params:xml:ns:finance-1.1"),
-    Namespace("finance", "http://www.unitedtld.com/epp/finance-1.0"),
-    Namespace("funds", "https://namingo.org/epp/funds-1.0"),
+
+@dataclass(frozen=True, slots=True)
+class _Mapping:
+    """A vendor's balance query, and what its reply calls things."""
+
+    prefix: str
+    uri: str
+    balance: str = "balance"
+    available: str = "availableCredit"
+    wallet: str = "wallet"
+    names_account: bool = False
+
+
+_MAPPINGS = (
+    _Mapping("balance", "http://www.verisign.com/epp/balance-1.0"),
+    _Mapping("finance", "urn:ietf:params:xml:ns:finance-1.1"),
+    _Mapping("finance", "http://www.unitedtld.com/epp/finance-1.0"),
+    _Mapping("funds", "https://namingo.org/epp/funds-1.0"),
+    _Mapping("balance", "https://www.nic.ch/epp/balance-1.0"),
+    _Mapping("rar", "http://www.nic.mx/rar-1.0"),
+    _Mapping(
+        "registrarFinance",
+        "http://www.eurid.eu/xml/epp/registrarFinance-1.0",
+        balance="accountBalance",
+        available="availableAmount",
+    ),
+    _Mapping(
+        "registrar", "urn:ietf:params:xml:ns:registrar-1.0", wallet="portfolio", names_account=True
+    ),
 )
-LOW_BALANCE_URI = "http://www.verisign.com/epp/lowbalance-poll-1.0"
-BALANCE_URIS = (*(mapping.uri for mapping in BALANCE_MAPPINGS), LOW_BALANCE_URI)
+_LOW_BALANCE = _Mapping("", "http://www.verisign.com/epp/lowbalance-poll-1.0")
+_BY_URI = {mapping.uri: mapping for mapping in (*_MAPPINGS, _LOW_BALANCE)}
+BALANCE_URIS = tuple(_BY_URI)
 
 
 @dataclass(frozen=True)
 class BalanceInfo(Query[Balance]):
     """Ask for the account's funds."""
 
-    mapping: Namespace = BALANCE_MAPPINGS[0]
+    vendor: _Mapping = _MAPPINGS[0]
+    username: str = ""
 
     @classmethod
-    def offered_in(cls, uris: Iterable[str]) -> "BalanceInfo | None":
+    def offered_in(cls, uris: Iterable[str], username: str = "") -> "BalanceInfo | None":
         """Return the command for the mapping that a registry offers, if it offers one."""
         offered = set(uris)
-        return next((cls(mapping) for mapping in BALANCE_MAPPINGS if mapping.uri in offered), None)
+        return next((cls(each, username) for each in _MAPPINGS if each.uri in offered), None)
 
     @property
     def verb(self) -> str:
         return "balance"
 
     def build(self, parent: Element) -> None:
-        EPP.add(parent, "info").append(self.mapping.root("info"))
+        space = Namespace(self.vendor.prefix, self.vendor.uri)
+        EPP.add(parent, "info").append(info := space.root("info"))
+        if self.vendor.names_account:
+            space.add(info, "id", self.username)
 
     def read(self, response: Response[Any]) -> Balance:
         if response.balance is None:
@@ -51,14 +80,14 @@ class BalanceInfo(Query[Balance]):
 def read_balance(response: Response[Any]) -> Balance | None:
     """Read a balance reply or a low-balance notice."""
     for data in (*response.data_elements, *response.extension_elements):
-        namespace = split_tag(data)[0]
-        if namespace not in BALANCE_URIS:
+        if (vendor := _BY_URI.get(split_tag(data)[0])) is None:
             continue
-        if namespace == LOW_BALANCE_URI:
-            return replace(_read_funds(data), source="poll")
-        wallets = tuple(map(_read_funds, children(data, "wallet")))
+        funds = _read_funds(data, vendor)
+        if vendor is _LOW_BALANCE:
+            return replace(funds, source="poll")
+        wallets = tuple(_read_funds(each, vendor) for each in children(data, vendor.wallet))
         # Several wallets have no one balance.
-        return replace(wallets[0] if len(wallets) == 1 else _read_funds(data), wallets=wallets)
+        return replace(wallets[0] if len(wallets) == 1 else funds, wallets=wallets)
     return None
 
 
@@ -66,7 +95,7 @@ def _amount(element: Element | None) -> Decimal | None:
     return None if element is None else read_amount(element)
 
 
-def _read_funds(data: Element) -> Balance:
+def _read_funds(data: Element, vendor: _Mapping) -> Balance:
     threshold, kind = child(data, "creditThreshold"), None
     if threshold is not None and len(threshold):
         threshold = threshold[0]
@@ -75,11 +104,11 @@ def _read_funds(data: Element) -> Balance:
         kind = collapse(threshold.get("type", "").lower())
     return Balance(
         source="registry",
-        wallet=collapse(data.get("code")),
-        balance=_amount(child(data, "balance")),
+        wallet=collapse(data.get("code") or data.get("name")),
+        balance=_amount(child(data, vendor.balance)),
         currency=(token(data, "currency") or "").upper() or None,
         credit_limit=_amount(child(data, "creditLimit")),
-        available_credit=_amount(child(data, "availableCredit")),
+        available_credit=_amount(child(data, vendor.available)),
         threshold=_amount(threshold),
         threshold_type=kind,
         _thresholds=tuple(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from eppfee_client.models.display import printable
+from eppfee_client.models.display import printable, shorten
 from eppfee_client.models.portable import PortableError
 
 if TYPE_CHECKING:
@@ -18,6 +18,8 @@ Step = Literal[
     "DNS", "TCP", "TLS", "HTTP", "greeting", "login", "command", "queue", "quota", "hook"
 ]
 Error = TypeVar("Error", bound="EppError")
+
+_LONGEST_EXPLANATION = 4000
 
 
 class EppError(PortableError):
@@ -55,8 +57,11 @@ class CommandError(EppError):
         self.message = response.message
         self.reasons: Sequence[str] = response.reasons
         text = f"{self.code} {self.message}".strip()
-        if self.reasons:
-            text += f" ({'; '.join(self.reasons)})"
+        further = response.results[1:]
+        said = [f"{code} {message}".strip() for code, message in further]
+        said += [each for each in self.reasons if each not in [text for _, text in further]]
+        if said := [*said, *response.details]:
+            text += f" ({shorten('; '.join(said), _LONGEST_EXPLANATION)})"
         super().__init__(f"{text.rstrip('.')}. {advice}" if advice else text)
 
 

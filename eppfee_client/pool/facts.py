@@ -25,19 +25,20 @@ class Fact(Generic[Value]):
             log.info("%s is now %s: %s", self._label, value, evidence)
 
 
-class Refusals(Fact[tuple[str, ...]]):
+class Refusals(Fact[Value]):
     """What a registry has refused. No later command tests it, so it is forgotten in an hour."""
 
-    def __init__(self, label: str) -> None:
-        super().__init__(label, ())
+    def __init__(self, label: str, nothing: Value) -> None:
+        super().__init__(label, nothing)
+        self._nothing = nothing
         self._since = 0.0
 
-    def current(self) -> tuple[str, ...]:
+    def current(self) -> Value:
         """Return what is still believed."""
         if not self.value:
             self._since = monotonic()
         elif monotonic() - self._since > 3600:
-            self.learn((), "it is time to try again")
+            self.learn(self._nothing, "it is time to try again")
         return self.value
 
 
@@ -48,12 +49,17 @@ class RegistryFacts:
         def fact(what: str, value: Value) -> Fact[Value]:
             return Fact(f"{settings.endpoint}: {what}", value)
 
+        def refusals(what: str, nothing: Value) -> Refusals[Value]:
+            return Refusals(f"{settings.endpoint}: {what}", nothing)
+
         # Every registry that we know of takes five names.
         self.batch_size = fact("the batch size", settings.batch_size or 5)
         self.account_currency: Fact[str | None] = fact("the account's currency", None)
         self.check_currency: Fact[str | None] = fact("the currency that checks must name", None)
-        self.refused_phases = Refusals(f"{settings.endpoint}: what availability is not asked for")
-        self.refused_services = Refusals(f"{settings.endpoint}: what logins leave out")
+        self.refused_in_checks: Refusals[tuple[str, ...]] = refusals("what checks leave out", ())
+        self.refused_services: Refusals[tuple[str, ...]] = refusals("what logins leave out", ())
+        self.object_check_size = refusals("the most contacts or hosts in a check", 0)
+        self.wants_empty_auth_code = fact("leaving a create's auth code empty", False)
         self.sponsor_id: Fact[str | None] = fact("our id as a sponsor", None)
         self.requester_id: Fact[str | None] = fact("our id in transfers", None)
         self.contact_sponsor_id: Fact[str | None] = fact("our id on contacts", None)

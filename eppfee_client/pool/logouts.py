@@ -4,7 +4,7 @@ from time import monotonic
 
 from eppfee_client.models.errors import CommandError, EppError
 from eppfee_client.pool.session import Session
-from eppfee_client.protocol.poll import PollRequest
+from eppfee_client.replies.messages import PollRequest
 from eppfee_client.replies.refusals import MAY_MEAN_LOGGED_OUT
 from eppfee_client.transport.base import HttpRefusal
 

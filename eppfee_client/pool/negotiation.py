@@ -1,33 +1,48 @@
 """Deciding from a greeting what to log in with."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import TypeVar
 
 from eppfee_client.extensions.allocation_token import ALLOCATION
 from eppfee_client.extensions.balance import BALANCE_URIS
+from eppfee_client.extensions.idn import idn_format
 from eppfee_client.extensions.launch import LAUNCH
 from eppfee_client.extensions.login_security import (
     LOGIN_SECURITY,
     LONGEST_PLAIN_PASSWORD,
     with_login_security,
 )
-from eppfee_client.extensions.namestore import NAMESTORE
+from eppfee_client.extensions.namestore import NAMESTORE, with_namestore
+from eppfee_client.extensions.notices import NOTICE_URIS
 from eppfee_client.extensions.rgp import RGP
 from eppfee_client.extensions.secdns import SECDNS
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.pool.settings import Settings
 from eppfee_client.pricing.dialects.catalog import choose_dialect, is_pricing
 from eppfee_client.pricing.dialects.dialect import Dialect
-from eppfee_client.protocol.command import Context
+from eppfee_client.protocol.command import Command, Context
+from eppfee_client.protocol.domain.base import with_inline_nameservers
 from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.protocol.login import Login
 from eppfee_client.protocol.writing import CONTACT, DOMAIN, HOST
+
+Data = TypeVar("Data")
 
 _KNOWN = {
     *(each.uri for each in (DOMAIN, CONTACT, HOST)),
     *(each.uri for each in (RGP, SECDNS, LAUNCH, ALLOCATION, LOGIN_SECURITY, NAMESTORE)),
     *BALANCE_URIS,
+    *NOTICE_URIS,
 }
+# Some greetings leave the version out, put "epp:" in, or add the schema's file name.
+_OBJECT_URI = re.compile(r"urn:ietf:params:xml:ns:(?:epp:)?(domain|contact|host)(?:-1\.0)?(?: .*)?")
+
+
+def _standard(uri: str) -> str:
+    spelled = _OBJECT_URI.fullmatch(uri)
+    return f"urn:ietf:params:xml:ns:{spelled[1]}-1.0" if spelled else uri
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +60,17 @@ class Services:
         needed = {DOMAIN.uri, NAMESTORE.uri, self.dialect.namespace if self.dialect else None}
         if longest_password > LONGEST_PLAIN_PASSWORD:
             needed.add(LOGIN_SECURITY.uri)
-        return [uri for uri in (*self.extensions, *self.objects) if uri not in needed]
+        return [uri for uri in (*self.extensions, *self.objects) if _standard(uri) not in needed]
+
+    def fit(self, command: Command[Data]) -> Command[Data]:
+        """Return a command as this registry's services require it to be written."""
+        if NAMESTORE.uri in self.extensions:
+            command = with_namestore(command)
+        if command.verb in ("create", "update") and not any(
+            _standard(uri) == HOST.uri for uri in self.greeting.objects
+        ):
+            command = with_inline_nameservers(command)
+        return command
 
     def login(self, username: str, password: str, new_password: str | None) -> Login:
         """Return the login that declares these services."""
@@ -69,6 +94,9 @@ def negotiate(greeting: Greeting, settings: Settings, left_out: Collection[str])
     wanted = _KNOWN | {uri for uri in settings.extensions if not is_pricing(uri)}
     if dialect:
         wanted.add(dialect.namespace)
+    if idn := idn_format(set(greeting.extensions).difference(left_out)):
+        wanted.add(idn.space.uri)
+    wanted |= {uri for uri in greeting.objects if _standard(uri) not in greeting.objects}
     objects, extensions = (
         tuple(dict.fromkeys(uri for uri in offered if uri in wanted and uri not in left_out))
         for offered in (greeting.objects, greeting.extensions)
@@ -80,5 +108,6 @@ def negotiate(greeting: Greeting, settings: Settings, left_out: Collection[str])
         dialect=dialect.name if dialect else None,
         currency=settings.currency,
         offered=greeting.extensions,
+        declared=extensions,
     )
     return Services(greeting, dialect, objects, extensions, context)

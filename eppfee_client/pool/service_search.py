@@ -8,7 +8,7 @@ from eppfee_client.pool.facts import Refusals
 class ServiceSearch:
     """After a refusal, a login declares nothing optional. The rest come back group by group."""
 
-    def __init__(self, refused: Refusals) -> None:
+    def __init__(self, refused: Refusals[tuple[str, ...]]) -> None:
         self._refused = refused
         self._doubted: list[Sequence[str]] = []
         self._on_trial: Sequence[str] = ()

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import anyio
 
-from eppfee_client.extensions.namestore import NAMESTORE, with_namestore
 from eppfee_client.models.errors import EppError
 from eppfee_client.pool.connection import Connection, Reply
 from eppfee_client.pool.negotiation import Services
@@ -82,8 +81,7 @@ class Session:
         `on_write` is awaited when its turn has come, just before the first byte.
         """
         client_trid = client_trid or new_client_trid()
-        sent = with_namestore(command) if NAMESTORE.uri in self.services.extensions else command
-        xml = sent.write(client_trid, self.services.context)
+        xml = self.services.fit(command).write(client_trid, self.services.context)
         response = await self._exchange(xml, client_trid, command, on_write)
         assert isinstance(response, Response)
         self.has_answered = self.logged_in

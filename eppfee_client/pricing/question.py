@@ -47,6 +47,7 @@ class Question(NamedTuple):
     extensions: tuple[Extension, ...] = ()
     #: The launch phase and subphase for which to ask availability.
     phase: tuple[str, str | None] | None = None
+    idn_table: str | None = None
 
 
 def make_question(
@@ -55,6 +56,7 @@ def make_question(
     currency: str | None,
     phase: str | None,
     subphase: str | None,
+    idn_table: str | None = None,
 ) -> Question:
     """Check a caller's options. Registries refuse a period on anything but create and renew."""
     length = to_period(period)
@@ -63,4 +65,5 @@ def make_question(
         lambda name: Ask(name, length if name in ("create", "renew") else None, phase, subphase),
     )
     launch = None if phase is None else (check_token(phase, "phase"), subphase)
-    return Question(tuple(dict.fromkeys(asks)), to_currency(currency), phase=launch)
+    table = None if idn_table is None else check_token(idn_table, "idn_table")
+    return Question(tuple(dict.fromkeys(asks)), to_currency(currency), (), launch, table)

@@ -47,11 +47,15 @@ def copy_with(builder: Builder, **checked: object) -> Builder:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Context:
-    """What an extension may depend on. `offered` is the greeting's URIs, or None offline."""
+    """What an extension may depend on.
+
+    `offered` is the greeting's extension URIs, or None offline. `declared` is those of the login.
+    """
 
     dialect: str | None = None
     currency: str | None = None
     offered: tuple[str, ...] | None = None
+    declared: tuple[str, ...] = ()
 
 
 class Extension(ABC):

@@ -8,8 +8,10 @@ from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.protocol.command import Change, Query, assign
 from eppfee_client.protocol.objects import (
     ObjectCheck,
+    Operation,
     Record,
     SingleObjectCommand,
+    TransferCommand,
     add_statuses,
     check_statuses,
     record_fields,
@@ -22,6 +24,7 @@ from eppfee_client.protocol.postal import (
     add_postal,
     check_phone,
     check_postal,
+    for_new_contact,
     read_disclosure,
     read_phone,
     read_postal,
@@ -155,12 +158,16 @@ class ContactCreate(_ContactDetails):
 
     action = "create"
 
+    generated_auth_code: bool = field(default=False, init=False, repr=False)
+
     def __post_init__(self) -> None:
+        postal = check_each(self.postal, for_new_contact)
+        assign(self, postal=postal, voice=self.voice or None, fax=self.fax or None)
         super().__post_init__()
         if not self.postal or self.email is None:
             raise InvalidArgument("a new contact needs postal and email")
         if self.auth_code is None:
-            assign(self, auth_code=new_auth_code())
+            assign(self, auth_code=new_auth_code(), generated_auth_code=True)
 
     def build(self, parent: Element) -> None:
         self._add_details(self.start_named(parent))
@@ -198,3 +205,20 @@ class ContactDelete(_ContactCommand, Change):
     action = "delete"
 
     id: str
+
+
+@dataclass(frozen=True)
+class ContactTransfer(_ContactCommand, TransferCommand):
+    """Request, query, approve, reject or cancel a contact's transfer."""
+
+    id: str
+    _: KW_ONLY
+    op: Operation = "request"
+    auth_code: str | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_operation()
+
+    def build(self, parent: Element) -> None:
+        CONTACT.add_auth_code(self.start_named(parent, op=self.op), self.auth_code)

@@ -1,5 +1,6 @@
 """Taking passwords, auth codes and tokens out of XML before anyone can see it."""
 
+import re
 from collections.abc import Iterable
 from html import escape
 
@@ -10,7 +11,14 @@ from eppfee_client.protocol.reading import Element, parse_xml, salvage_xml, spli
 
 MASK = "********"
 
-_SECRET_ELEMENTS = {"pw", "newPW", "authInfo", "allocationToken", "code", "encodedSignedMark"}
+_is_secret_name = re.compile(
+    r"(?i)(new)?(pw|passw(or)?d)|auth(info|code|key)|allocationToken|encodedSignedMark"
+).fullmatch
+
+
+def is_secret(name: str) -> bool:
+    """Say whether an element of that local name holds a secret, in whatever namespace."""
+    return _is_secret_name(name) is not None
 
 
 def mask_tree(root: Element, secrets: Iterable[str] = ()) -> None:
@@ -27,7 +35,8 @@ def mask_tree(root: Element, secrets: Iterable[str] = ()) -> None:
 
     for element in root.iter():
         name = split_tag(element)[1].rpartition(":")[2]
-        if name in _SECRET_ELEMENTS:
+        # A launch's or a verification's code is a secret. A vendor's number for an error is not.
+        if is_secret(name) or (name == "code" and not _is_error_number(element)):
             for inner in element.iter():
                 if inner.text and inner.text.strip():
                     inner.text = MASK
@@ -49,3 +58,8 @@ def masked_text(xml: bytes, secrets: Iterable[str] = ()) -> str:
         return f"[{len(xml)} bytes of malformed XML, withheld because they cannot be masked]"
     mask_tree(root, secrets)
     return etree.tostring(root, encoding="unicode")
+
+
+def _is_error_number(element: Element) -> bool:
+    is_short = re.fullmatch(r"[A-Z]{0,2}[0-9]{1,5}", (element.text or "").strip()) is not None
+    return is_short and "launch" not in str(element.tag)

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, Self, get_args
 
 from eppfee_client.models.errors import InvalidArgument
-from eppfee_client.protocol.command import Query, assign
+from eppfee_client.protocol.command import Change, Query, assign, copy_with
 from eppfee_client.protocol.reading import (
     Element,
+    attribute,
     child,
     children,
     flag,
@@ -18,7 +19,17 @@ from eppfee_client.protocol.reading import (
     token,
 )
 from eppfee_client.protocol.response import Response
-from eppfee_client.protocol.writing import CONTACT, DOMAIN, EPP, Namespace, check_choice, check_each
+from eppfee_client.protocol.writing import (
+    CONTACT,
+    DOMAIN,
+    EPP,
+    Namespace,
+    check_choice,
+    check_each,
+    check_line,
+)
+
+Operation = Literal["request", "query", "approve", "reject", "cancel"]
 
 
 class ObjectCommand:
@@ -55,13 +66,37 @@ class SingleObjectCommand(ObjectCommand):
         self.start_named(parent)
 
 
+class TransferCommand(SingleObjectCommand, Change):
+    """A transfer of a domain or of a contact, in one of its five operations."""
+
+    action = "transfer"
+    op: Operation
+    auth_code: str | None
+
+    def _check_operation(self) -> None:
+        check_choice(self.op, "op", get_args(Operation))
+        if self.auth_code is not None:
+            check_line(self.auth_code, "auth_code", shortest=0)
+
+    @property
+    def verb(self) -> str:
+        return super().verb if self.op in ("request", "query") else f"{super().verb}-{self.op}"
+
+    @property
+    def is_query(self) -> bool:
+        return self.op == "query"
+
+
 def _key_of(mapping: Namespace) -> str:
     return "id" if mapping is CONTACT else "name"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Record:
-    """What a registry holds about any object. `sponsor` is the registrar that manages it."""
+    """What a registry holds about any object. `sponsor` is the registrar that manages it.
+
+    `status_reasons` pairs a status with the text that the registry gave for it, where it gave one.
+    """
 
     roid: str | None
     statuses: tuple[str, ...]
@@ -71,6 +106,7 @@ class Record:
     updated_by: str | None
     updated: datetime | None
     transferred: datetime | None
+    status_reasons: tuple[tuple[str, str], ...] = ()
 
 
 def record_fields(data: Element) -> dict[str, Any]:
@@ -78,6 +114,11 @@ def record_fields(data: Element) -> dict[str, Any]:
     return {
         "roid": token(data, "roid"),
         "statuses": statuses(data),
+        "status_reasons": tuple(
+            (status, text)
+            for each in children(data, "status")
+            if (status := attribute(each, "s")) and (text := token(each))
+        ),
         "sponsor": token(data, "clID"),
         "created_by": token(data, "crID"),
         "created": timestamp(data, "crDate"),
@@ -105,9 +146,17 @@ class ObjectCheck(ObjectCommand, Query[Mapping[str, Availability]]):
         checked = tuple(each for several in given for each in check_each(several, check))
         assign(self, **{f"{key}s": require_some(checked, key)})
 
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The ids or names."""
+        return tuple(getattr(self, f"{_key_of(self.mapping)}s"))
+
+    def of(self, some: Iterable[str]) -> Self:
+        """Return the same check for some of its keys."""
+        return copy_with(self, **{f"{_key_of(self.mapping)}s": tuple(some)})
+
     def build(self, parent: Element) -> None:
-        key = _key_of(self.mapping)
-        self.mapping.add_each(self.start(parent), key, getattr(self, f"{key}s"))
+        self.mapping.add_each(self.start(parent), _key_of(self.mapping), self.keys)
 
     def read(self, response: Response[Any]) -> Mapping[str, Availability]:
         return read_availability(response, self.mapping)

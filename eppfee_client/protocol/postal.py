@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.protocol.command import assign
@@ -13,6 +13,7 @@ from eppfee_client.protocol.reading import (
     flag,
     split_tag,
     token,
+    tokens,
     verbatim,
 )
 from eppfee_client.protocol.writing import (
@@ -53,13 +54,18 @@ class PostalInfo:
 
 
 def check_postal(info: PostalInfo) -> PostalInfo:
-    """Check an address that is to be sent. One that was read may be redacted, so is not checked."""
+    """Check what is to be sent of an address. One that was read may be redacted, so is not checked.
+
+    An update may leave the name out, or the address, but an address is always sent whole.
+    """
     check_kind(info, "postal", PostalInfo)
-    check_line(info.name or "", "name")
-    check_line(info.city or "", "city")
-    if not re.fullmatch("[A-Za-z]{2}", info.country or ""):
-        raise InvalidArgument(f"invalid country {info.country!r}: use two letters, such as DE")
+    if info.name is not None or not (has_address(info) or info.organization is not None):
+        check_line(info.name or "", "name")
     check_line(info.organization or "", "organization", shortest=0)
+    if has_address(info):
+        check_line(info.city or "", "city")
+        if not re.fullmatch("[A-Za-z]{2}", info.country or ""):
+            raise InvalidArgument(f"invalid country {info.country!r}: use two letters, such as DE")
     check_line(info.state or "", "state", shortest=0)
     check_token(info.postal_code or "", "postal_code", 0, 16)
     if len(check_each(info.street, lambda line: check_line(line, "street"))) > 3:
@@ -69,11 +75,41 @@ def check_postal(info: PostalInfo) -> PostalInfo:
     return info
 
 
+def address_of(info: PostalInfo) -> tuple[object, ...]:
+    """Return the parts that go in `<addr>`."""
+    return (*info.street, info.city, info.state, info.postal_code, info.country)
+
+
+def has_address(info: PostalInfo) -> bool:
+    """Say whether any of those is given."""
+    return any(part is not None for part in address_of(info))
+
+
+def for_new_contact(info: PostalInfo) -> PostalInfo:
+    """Return an address without the parts that a form left blank, which registries refuse."""
+    check_kind(info, "postal", PostalInfo)
+    return replace(
+        info,
+        name=info.name or "",
+        city=info.city or "",
+        organization=_unless_blank(info.organization),
+        street=[line for line in info.street if _unless_blank(line)],
+        state=_unless_blank(info.state),
+        postal_code=_unless_blank(info.postal_code),
+    )
+
+
+def _unless_blank(text: str | None) -> str | None:
+    return text if str(text).strip() else None
+
+
 def add_postal(parent: Element, info: PostalInfo) -> None:
     """Append a `<postalInfo>`."""
     postal = CONTACT.add(parent, "postalInfo", type=info.kind)
-    CONTACT.add(postal, "name", info.name)
+    CONTACT.add_given(postal, "name", info.name)
     CONTACT.add_given(postal, "org", info.organization)
+    if not has_address(info):
+        return
     address = CONTACT.add(postal, "addr")
     CONTACT.add_each(address, "street", info.street)
     CONTACT.add(address, "city", info.city)
@@ -85,9 +121,10 @@ def add_postal(parent: Element, info: PostalInfo) -> None:
 def read_postal(element: Element) -> PostalInfo:
     """Read a `<postalInfo>`."""
     address = child(element, "addr")
+    in_two_parts = " ".join(tokens(element, "firstname") + tokens(element, "lastname"))
     return PostalInfo(
         kind=element.get("type"),
-        name=verbatim(element, "name"),
+        name=verbatim(element, "name") or in_two_parts or None,
         organization=verbatim(element, "org"),
         street=[line for each in children(address, "street") if (line := verbatim(each))],
         city=verbatim(address, "city"),

@@ -2,20 +2,22 @@
 
 import re
 import threading
+import unicodedata
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from lxml import etree
 
 from eppfee_client.models.display import shorten
-from eppfee_client.models.errors import InvalidName, ProtocolError
-from eppfee_client.models.names import normalize_name
+from eppfee_client.models.errors import ProtocolError
+from eppfee_client.models.names import MAX_NAME_LENGTH
 from eppfee_client.models.period import Period
 
 Element = etree._Element
 
 _XSI_DECLARATION = b' xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
 _ROOT_TAG = re.compile(rb"<(?:[\w.-]{1,64}:)?epp(?=[\s>])")
+_END_OF_DAY = re.compile(r"T24:00:00(\.0+)?(?![.\d])")
 _FLAGS = {"1": True, "true": True, "0": False, "false": False}
 
 
@@ -113,12 +115,17 @@ def token(parent: Element | None, *path: str) -> str | None:
     element = child(parent, *path)
     if element is None:
         return None
-    return collapse("".join(element.itertext()) if len(element) else element.text)
+    return collapse(" ".join(element.itertext()) if len(element) else element.text)
 
 
 def tokens(parent: Element | None, name: str) -> tuple[str, ...]:
     """Return the collapsed texts of all the children of that name."""
     return tuple(text for element in children(parent, name) if (text := token(element)))
+
+
+def attribute(element: Element | None, name: str) -> str | None:
+    """Return the collapsed value of an attribute."""
+    return None if element is None else collapse(element.get(name))
 
 
 def verbatim(parent: Element | None, *path: str) -> str | None:
@@ -144,9 +151,11 @@ def number(text: str | None) -> int | None:
 
 def timestamp(parent: Element | None, *path: str) -> datetime | None:
     """Read a time, in UTC unless it names a zone. An unreadable one is None."""
+    # XML Schema allows 24:00:00 for the end of a day.
+    text, days = _END_OF_DAY.subn("T00:00:00", (token(parent, *path) or "").upper())
     try:
-        moment = datetime.fromisoformat(token(parent, *path) or "")
-    except ValueError:
+        moment = datetime.fromisoformat(text) + timedelta(days)
+    except (ValueError, OverflowError):
         return None
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
 
@@ -159,12 +168,13 @@ def statuses(parent: Element | None, name: str = "status") -> tuple[str, ...]:
 def name_key(text: str | None) -> str:
     """Return a name from a reply in the form in which it was asked."""
     name = (text or "").strip().lower().removesuffix(".")
-    if name.isascii():
+    if name.isascii() or len(name) > MAX_NAME_LENGTH:
         return name
-    try:
-        return normalize_name(name)
-    except InvalidName:
-        return name
+    # Not mapped as a caller's name is: that could turn it into another name than the registry's.
+    return ".".join(
+        label if label.isascii() else "xn--" + label.encode("punycode").decode()
+        for label in unicodedata.normalize("NFC", name).split(".")
+    )
 
 
 def read_period(element: Element | None) -> Period | None:

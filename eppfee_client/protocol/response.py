@@ -9,10 +9,12 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar, 
 
 from lxml import etree
 
+from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import CommandError, ProtocolError
 from eppfee_client.models.quotes import Quotes
 from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.protocol.command import Command, Data_co
+from eppfee_client.protocol.explanations import sentences_in, values_in
 from eppfee_client.protocol.masking import mask_tree
 from eppfee_client.protocol.reading import (
     Element,
@@ -24,7 +26,7 @@ from eppfee_client.protocol.reading import (
     split_tag,
     token,
 )
-from eppfee_client.protocol.writing import EPP
+from eppfee_client.protocol.writing import CONTACT, DOMAIN, EPP, HOST
 
 
 class ReplyExtension(Protocol):
@@ -70,7 +72,10 @@ def parse_frame(xml: bytes) -> Element:
             raise
         return refusal
     namespace, name = split_tag(root)
-    if (namespace, name) != (EPP.uri, "epp") or not len(root):
+    if name == "epp" and namespace != EPP.uri:
+        own = f"its own namespace, {shorten(namespace, 200)}" if namespace else "no namespace"
+        raise ProtocolError(f"the server writes EPP in {own}. This client speaks only {EPP.uri}")
+    if name != "epp" or not len(root):
         raise ProtocolError("the reply is XML, but not EPP. Check the URL")
     if split_tag(root[0])[1] not in ("greeting", "response"):
         raise ProtocolError("the frame is neither a greeting nor a response")
@@ -93,7 +98,7 @@ class Response(Generic[Data_co]):
     """A registry's reply.
 
     `xml` is the frame as it came. `data_elements` and `extension_elements` are the lxml children
-    of `<resData>` and `<extension>`.
+    of `<resData>` and `<extension>`, with a message's unhandled namespaces (RFC 9038) put back.
     """
 
     def __init__(
@@ -130,6 +135,16 @@ class Response(Generic[Data_co]):
         if code is None or not 1000 <= code <= 2999:
             raise ProtocolError("the reply has no result code")
         self.code: int = code
+        if code == 1301:
+            self._take_unhandled_namespaces()
+
+    def _take_unhandled_namespaces(self) -> None:
+        """A message is queued before the login that reads it, so may be in any namespace."""
+        for element in (each for value in self.values for each in value):
+            namespace, name = split_tag(element)
+            if len(element) or name.endswith("Data"):
+                is_object = namespace in (DOMAIN.uri, CONTACT.uri, HOST.uri)
+                (self.data_elements if is_object else self.extension_elements).append(element)
 
     @property
     def ok(self) -> bool:
@@ -142,12 +157,30 @@ class Response(Generic[Data_co]):
         return token(self._results[0], "msg") or ""
 
     @property
+    def results(self) -> tuple[tuple[int | None, str], ...]:
+        """Each result's code and text. A refusal may have several."""
+        return tuple((number(each.get("code")), token(each, "msg") or "") for each in self._results)
+
+    @property
     def reasons(self) -> tuple[str, ...]:
-        """The registry's own explanations: each `reason`, and the text of further results."""
+        """The registry's own explanations: further results, each `reason`, and a vendor's texts."""
         found = [token(result, "msg") for result in self._results[1:]]
         for result in self._results:
             found += [token(detail, "reason") for detail in children(result, "extValue")]
+        found += sentences_in(self._parts_of_refusal())
         return tuple(dict.fromkeys(reason for reason in found if reason))
+
+    @property
+    def details(self) -> tuple[str, ...]:
+        """What else a refusal holds, such as the value that it objects to, as `name: text`."""
+        return tuple(dict.fromkeys(values_in(self._parts_of_refusal())))
+
+    def _parts_of_refusal(self) -> list[Element]:
+        if self.ok:
+            return []
+        known = ("msg", "value", "extValue")
+        strays = [e for result in self._results for e in result if split_tag(e)[1] not in known]
+        return [*self.values, *strays, *self.data_elements, *self.extension_elements]
 
     @property
     def values(self) -> list[Element]:
@@ -197,7 +230,9 @@ class Response(Generic[Data_co]):
     def require_data(self, namespace: str, name: str) -> Element:
         """Return that child of `<resData>`, or raise `ProtocolError`."""
         if (element := self.find_data(namespace, name)) is None:
-            raise ProtocolError(f"the reply has no {name} in {namespace}")
+            others = {split_tag(each)[0] for each in self.data_elements} - {namespace}
+            instead = f"; it answers in {shorten(', '.join(sorted(others)), 200)}" * bool(others)
+            raise ProtocolError(f"the reply has no {name} in {namespace}{instead}")
         return element
 
     def joined(self, others: Sequence[Response[Any]]) -> Response[Data_co]:

@@ -131,16 +131,16 @@ def check_each(values: object, check: Callable[[Any], Out]) -> tuple[Out, ...]:
 
 
 def format_time(moment: datetime, what: str) -> str:
-    """Write a time in UTC, as RFC 5730 section 5 requires."""
+    """Write a time in UTC, as RFC 5730 section 5 requires. Namingo takes only milliseconds."""
     if not isinstance(moment, datetime) or moment.tzinfo is None:
         raise InvalidArgument(f"{what} must be a datetime with a time zone")
-    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
+    return moment.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def new_auth_code() -> str:
-    """Return 16 random characters with one of each kind that registries insist on."""
+def new_auth_code(length: int = 16) -> str:
+    """Return random characters with one of each kind that registries insist on."""
     kinds = (string.ascii_lowercase, string.ascii_uppercase, string.digits, "!#%*+-=")
     characters = [secrets.choice(kind) for kind in kinds]
-    characters += [secrets.choice("".join(kinds)) for _ in range(12)]
+    characters += [secrets.choice("".join(kinds)) for _ in range(length - len(kinds))]
     secrets.SystemRandom().shuffle(characters)
     return "".join(characters)

@@ -1,7 +1,5 @@
 """Parsing any reply, with every extension that we know."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from eppfee_client.extensions.balance import read_balance
@@ -11,24 +9,13 @@ from eppfee_client.models.quotes import Quotes
 from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.pricing.quoting import read_quotes
 from eppfee_client.protocol.command import Command
-from eppfee_client.protocol.contact import read_contact
-from eppfee_client.protocol.domain.info import read_domain
 from eppfee_client.protocol.greeting import is_greeting
-from eppfee_client.protocol.host import read_host
 from eppfee_client.protocol.objects import read_availability
-from eppfee_client.protocol.poll import read_message
-from eppfee_client.protocol.reading import as_bytes, split_tag
+from eppfee_client.protocol.reading import as_bytes
 from eppfee_client.protocol.response import Response, parse_frame
-from eppfee_client.protocol.writing import CONTACT, DOMAIN, EPP, HOST, serialize
+from eppfee_client.protocol.writing import CONTACT, EPP, HOST, serialize
+from eppfee_client.replies.messages import read_info, read_message
 from eppfee_client.replies.receipts import read_receipt
-
-_READERS: dict[tuple[str, str], Callable[[Response[Any]], object]] = {
-    (DOMAIN.uri, "infData"): read_domain,
-    (CONTACT.uri, "infData"): read_contact,
-    (HOST.uri, "infData"): read_host,
-    (CONTACT.uri, "chkData"): partial(read_availability, mapping=CONTACT),
-    (HOST.uri, "chkData"): partial(read_availability, mapping=HOST),
-}
 
 
 class _Interpreter:
@@ -45,10 +32,12 @@ class _Interpreter:
         """Read a reply whose command is unknown by what it holds."""
         if response.code in (1300, 1301):
             return read_message(response)
-        for element in response.data_elements:
-            if reader := _READERS.get(split_tag(element)):
-                return reader(response)
-        return response.receipt or response.balance or response.quotes or None
+        for mapping in (CONTACT, HOST):
+            if response.find_data(mapping.uri, "chkData") is not None:
+                return read_availability(response, mapping)
+        return (
+            read_info(response) or response.receipt or response.balance or response.quotes or None
+        )
 
 
 INTERPRETER = _Interpreter()

@@ -32,7 +32,9 @@ def read_receipt(response: Response[Any]) -> Receipt | None:
         namespace, kind = split_tag(element)
         if namespace in _PREFIX_OF and kind in _VERB_OF:
             verb, data = _PREFIX_OF[namespace] + _VERB_OF[kind], element
-    dialect, elements = pricing_elements(response.extension_elements)
+    # Fee data in a version that we did not declare may come as an unhandled namespace (RFC 9038).
+    unhandled = [each for value in response.values for each in value if len(each)]
+    dialect, elements = pricing_elements([*response.extension_elements, *unhandled])
     money = [(_VERB_OF[kind], element) for kind, element in elements if kind in _VERB_OF]
     verb = command.verb if command else verb or (money[0][0] if money else None)
     if verb is None:
@@ -48,7 +50,9 @@ def read_receipt(response: Response[Any]) -> Receipt | None:
         except ProtocolError as fault:
             error = f"unreadable price: {fault}"
 
-    named = name_key(token(data, "name")) or token(data, "id")
+    # A change poll has the fee beside the domain's info.
+    about = response.find_data(DOMAIN.uri, "infData") if data is None else data
+    named = name_key(token(about, "name")) or token(about, "id")
     is_transfer = data is not None and split_tag(data)[1] == "trnData"
     transfer = read_transfer(data) if data is not None and is_transfer else None
     is_waiting = transfer is not None and transfer.status == "pending"

@@ -5,6 +5,9 @@ from collections.abc import Iterable
 from enum import Enum, auto
 from typing import Any
 
+from eppfee_client.extensions.allocation_token import AllocationToken
+from eppfee_client.extensions.idn import IdnTable, has_idn, idn_format
+from eppfee_client.extensions.namestore import NAMESTORE, Namestore
 from eppfee_client.models.errors import (
     AuthenticationError,
     BillingFailure,
@@ -39,6 +42,10 @@ MAY_MEAN_LOGGED_OUT = (2002, 2200)
 NOT_AUTHORISED = (2003, 2201, 2202)
 #: The results with which registries object to a value in a command.
 BAD_VALUE = (2001, 2003, 2004, 2005, 2303, 2306)
+#: The results with which registries refuse a part of a command that they do not want at all.
+MAY_MEAN_UNWANTED = (2001, 2004, 2005, 2102, 2103, 2306, 2308)
+# The results that say what is wrong with the object or the account, whatever else is missing.
+_ABOUT_THE_OBJECT = (2104, 2200, 2302, 2303, 2304, 2305)
 
 _WORDS = {
     topic: re.compile(rf"\b(?:{pattern})\b")
@@ -49,6 +56,7 @@ _WORDS = {
         "another field": r"registrant|contacts?|admin|tech|period|years?|name ?servers?|hosts?|ns"
         r"|auth\w*|password|\w*exp(ir\w*|date)|date|status|phase|claims?|notice|marks?|token|ds"
         r"|dnssec|idn|language",
+        "auth code": r"auth ?(info|code)|authori[sz]ation info\w*|password|pw",
         "longer term": r"([2-9]|10|two|three|five) ?(years?|y)|(24|36) ?(months?|m)",
         "name": r"domain ?names?|labels?|tlds?|zones?|idn",
         "rate": r"quota|rate|throttl\w+|try (again|later)|per (second|minute|hour|day)|daily"
@@ -101,12 +109,31 @@ class Wording:
 def command_error(response: Response[Any], command: Command[Any], context: Context) -> CommandError:
     """Return the typed error for a refusal, with the command's secrets masked."""
     response = response.masked(command.secrets())
-    if response.code in (2003, 2004) and _fee_is_cause(response, command, context):
-        if response.code == 2003:
-            return FeeRequired(response, "Check the price, then pass it as fee=, or use max_fee=")
-        return FeeMismatch(response, "Check the price again")
     kind, advice = _BY_CODE.get(response.code, (CommandError, ""))
-    return kind(response, advice)
+    if response.code in (2003, 2004) and _fee_is_cause(response, command, context):
+        kind, advice = FeeMismatch, "Check the price again"
+        if response.code == 2003:
+            kind, advice = FeeRequired, "Check the price, then pass it as fee=, or use max_fee="
+    return kind(response, ". ".join(filter(None, (advice, _hint(response.code, command, context)))))
+
+
+def _hint(code: int, command: Command[Any], context: Context) -> str | None:
+    """Return a cause that the registry's own words may well hide."""
+    carried = {type(each) for each in command.extensions}
+    if code == 2303 and command.verb == "info" and AllocationToken in carried:
+        return "The domain may exist, and only lack an allocation token (RFC 8495 section 3.1.2)"
+    if code in _ABOUT_THE_OBJECT:
+        return None
+    is_idn = command.verb == "create" and has_idn([command.subject])
+    if is_idn and IdnTable not in carried and idn_format(context.declared):
+        return 'This registry may want the name\'s IDN table: pass idn_table=, such as "de"'
+    is_shared = command.verb.startswith(("host-", "contact-")) and NAMESTORE.uri in context.declared
+    if is_shared and Namestore not in carried:
+        return (
+            "This server has several products. Name the one that the object is for, as in "
+            'extensions=[Namestore("dotCOM")]'
+        )
+    return None
 
 
 def refusal_from_args(kind: str, *args: Any) -> CommandError:
@@ -147,9 +174,13 @@ def may_refuse_any_period(error: CommandError) -> bool:
     """Say whether the same command could pass if it named no period."""
     wording = Wording(error)
     is_about_fee = wording.mentions("money") and not wording.mentions("another field")
-    return error.code in (2001, 2004, 2005, 2102, 2306, 2308) and not (
-        is_about_fee or wording.mentions("longer term")
-    )
+    return error.code in MAY_MEAN_UNWANTED and not (is_about_fee or wording.mentions("longer term"))
+
+
+def may_refuse_auth_code(error: CommandError) -> bool:
+    """Say whether the same create could pass with another kind of auth code."""
+    is_about_fee = isinstance(error, FeeMismatch | FeeRequired)
+    return error.code in (2003, 2202, *MAY_MEAN_UNWANTED) and not is_about_fee
 
 
 class LoginFault(Enum):

@@ -88,7 +88,8 @@ def judge_transfer_request(evidence: Evidence) -> Verdict:
 
 def judge_transfer_answer(evidence: Evidence) -> Verdict:
     """An approval, rejection or cancellation took effect if the transfer has ended that way."""
-    before, after, verb = evidence.before, evidence.after, evidence.expected.kind
+    before, after = evidence.before, evidence.after
+    verb = evidence.expected.kind.removeprefix("contact-")
     if _is_pending(after):
         return Seen.NO_SIGN
     if not _is_pending(before):

@@ -12,8 +12,14 @@ from eppfee_client.extensions.namestore import Namestore
 from eppfee_client.extensions.rgp import DomainRestore
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.models.intents import Expectation, Intent, Sighting
-from eppfee_client.protocol.command import Command, Extension
-from eppfee_client.protocol.contact import ContactCreate, ContactDelete, ContactInfo, ContactUpdate
+from eppfee_client.protocol.command import Command, Extension, copy_with
+from eppfee_client.protocol.contact import (
+    ContactCreate,
+    ContactDelete,
+    ContactInfo,
+    ContactTransfer,
+    ContactUpdate,
+)
 from eppfee_client.protocol.domain.create import DomainCreate
 from eppfee_client.protocol.domain.delete import DomainDelete
 from eppfee_client.protocol.domain.info import DomainInfo
@@ -21,9 +27,9 @@ from eppfee_client.protocol.domain.renew import DomainRenew
 from eppfee_client.protocol.domain.transfer import DomainTransfer
 from eppfee_client.protocol.domain.update import DomainUpdate
 from eppfee_client.protocol.host import HostCreate, HostDelete, HostInfo, HostUpdate
-from eppfee_client.protocol.objects import Record
-from eppfee_client.protocol.poll import PollAck, PollRequest
+from eppfee_client.protocol.objects import Record, TransferCommand
 from eppfee_client.protocol.response import Response
+from eppfee_client.replies.messages import PollAck, PollRequest
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,10 +45,15 @@ _RULES = {
     # A create is often a race, so it spends no round trip on looking first.
     "create": _Rule(DomainCreate, DomainInfo, domains.judge_create, looks_before=False),
     "renew": _Rule(DomainRenew, DomainInfo, domains.judge_renew),
-    "transfer": _Rule(DomainTransfer, DomainInfo, domains.judge_transfer_request),
     **{
-        f"transfer-{op}": _Rule(DomainTransfer, DomainInfo, domains.judge_transfer_answer)
-        for op in ("approve", "reject", "cancel")
+        f"{prefix}transfer{op}": _Rule(
+            builder, info, domains.judge_transfer_answer if op else domains.judge_transfer_request
+        )
+        for prefix, builder, info in (
+            ("", DomainTransfer, DomainInfo),
+            ("contact-", ContactTransfer, ContactInfo),
+        )
+        for op in ("", "-approve", "-reject", "-cancel")
     },
     "restore": _Rule(DomainRestore, DomainInfo, domains.judge_restore),
     "restore-report": _Rule(DomainRestore, DomainInfo, domains.judge_restore),
@@ -90,7 +101,7 @@ def expectation_of(command: Command[Any], *, keeps_contact_ids: bool) -> Expecta
 
 def auth_code_set_by(command: Command[Any] | None) -> str | None:
     """Return the auth code that a create or an update gives its object."""
-    return None if isinstance(command, DomainTransfer) else getattr(command, "auth_code", None)
+    return None if isinstance(command, TransferCommand) else getattr(command, "auth_code", None)
 
 
 def looks_before(intent: Intent) -> bool:
@@ -107,14 +118,14 @@ def look_ups_for(intent: Intent, command: Command[Any] | None) -> dict[str, list
     if (rule := _RULES.get(expected.kind)) is None:
         return {}
     forms: dict[str, list[Command[Any]]] = {}
-    if rule.builder is DomainTransfer:
-        forms["transfer"] = [DomainTransfer(name, op="query")]
+    if "transfer" in expected.kind:
+        builder = DomainTransfer if rule.builder is DomainTransfer else ContactTransfer
+        forms["transfer"] = [builder(name, op="query")]
     forms["info"] = [rule.info(name)]
-    if isinstance(command, DomainTransfer) and (code := command.auth_code):
-        forms["transfer"].insert(
-            0, DomainTransfer(name, op="query", auth_code=code, roid=command.roid)
-        )
-        forms["info"] += [] if command.roid else [DomainInfo(name, auth_code=code)]
+    if isinstance(command, TransferCommand) and (code := command.auth_code):
+        roid = getattr(command, "roid", None)
+        forms["transfer"].insert(0, copy_with(forms["transfer"][0], auth_code=code, roid=roid))
+        forms["info"] += [] if roid else [copy_with(forms["info"][0], auth_code=code)]
     if expected.new_name:
         forms["renamed"] = [rule.info(expected.new_name)]
     aim: list[Extension] = [Namestore(expected.product)] if expected.product else []

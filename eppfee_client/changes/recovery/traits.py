@@ -13,7 +13,7 @@ from eppfee_client.protocol.domain.base import contact_pairs
 from eppfee_client.protocol.domain.info import Domain
 from eppfee_client.protocol.domain.update import DomainUpdate
 from eppfee_client.protocol.host import Host, HostUpdate
-from eppfee_client.protocol.postal import PostalInfo
+from eppfee_client.protocol.postal import PostalInfo, address_of
 from eppfee_client.protocol.response import Response
 
 _CONTACT_FIELDS = ("email", "voice", "fax", "disclosure")
@@ -33,8 +33,13 @@ def _personal(kind: str, values: Iterable[object]) -> list[str]:
 
 
 def _postal(addresses: Iterable[PostalInfo]) -> list[str]:
-    fields = ("kind", "name", "organization", "street", "city", "state", "postal_code", "country")
-    return _personal("postal", ([getattr(a, name) or None for name in fields] for a in addresses))
+    parts = (
+        (info.kind, *part)
+        for info in addresses
+        for part in [("name", info.name), ("org", info.organization), ("addr", *address_of(info))]
+    )
+    given = [[value for value in part if value] for part in parts]
+    return _personal("postal", (part for part in given if len(part) > 2))
 
 
 def _links(servers: Iterable[Any], contacts: Iterable[tuple[str | None, str]]) -> list[str]:

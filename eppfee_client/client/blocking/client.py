@@ -22,8 +22,8 @@ from eppfee_client.pool.stats import Stats
 from eppfee_client.pricing.question import make_question
 from eppfee_client.protocol.command import Command
 from eppfee_client.protocol.greeting import Greeting
-from eppfee_client.protocol.poll import Message
 from eppfee_client.protocol.response import Response
+from eppfee_client.replies.messages import Message
 from eppfee_client.transport.certificates import FilePath
 
 Arguments = ParamSpec("Arguments")
@@ -124,6 +124,7 @@ class BlockingClient:
     contact_info = _blocking(Client.contact_info)
     create_contact = _blocking(Client.create_contact)
     update_contact = _blocking(Client.update_contact)
+    transfer_contact = _blocking(Client.transfer_contact)
     delete_contact = _blocking(Client.delete_contact)
     check_hosts = _blocking(Client.check_hosts)
     host_info = _blocking(Client.host_info)
@@ -155,6 +156,7 @@ class BlockingClient:
         currency: str | None = None,
         phase: str | None = None,
         subphase: str | None = None,
+        idn_table: str | None = None,
         progress: bool = False,
     ) -> Iterator[Iterator[Quote]]:
         """Give an iterator of quotes, in input order, for a `with` block.
@@ -163,7 +165,7 @@ class BlockingClient:
         """
         loop = self._loop()
         feeder = StreamFeeder(loop, [names] if isinstance(names, str) else names)
-        question = make_question(commands, period, currency, phase, subphase)
+        question = make_question(commands, period, currency, phase, subphase, idn_table)
         stream = loop.client._router.stream(feeder, question, progress=False)
         with (
             loop.entered(stream) as quotes,

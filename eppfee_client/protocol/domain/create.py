@@ -16,7 +16,13 @@ from eppfee_client.protocol.domain.base import (
     contact_pairs,
 )
 from eppfee_client.protocol.reading import Element
-from eppfee_client.protocol.writing import DOMAIN, check_contact_id, check_line, new_auth_code
+from eppfee_client.protocol.writing import (
+    DOMAIN,
+    check_choice,
+    check_contact_id,
+    check_line,
+    new_auth_code,
+)
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,8 @@ class DomainCreate(DomainCommand, Change):
             contacts=contact_pairs(self.contacts),
             nameservers=check_nameservers(self.nameservers),
         )
+        for role, _ in contact_pairs(self.contacts):
+            check_choice(role or "", "contact role", ("admin", "billing", "tech"))
         if self.registrant is not None:
             check_contact_id(self.registrant, "registrant")
 

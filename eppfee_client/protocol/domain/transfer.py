@@ -2,28 +2,24 @@
 
 import re
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal, get_args
 
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.names import normalize_name
 from eppfee_client.models.period import Period, PeriodLike, to_period
 from eppfee_client.models.receipts import Transfer
-from eppfee_client.protocol.command import Change, assign
+from eppfee_client.protocol.command import assign
 from eppfee_client.protocol.domain.base import DomainCommand
+from eppfee_client.protocol.objects import Operation, TransferCommand
 from eppfee_client.protocol.reading import Element, timestamp, token
-from eppfee_client.protocol.writing import DOMAIN, check_choice, check_line
-
-Operation = Literal["request", "query", "approve", "reject", "cancel"]
+from eppfee_client.protocol.writing import DOMAIN
 
 
 @dataclass(frozen=True)
-class DomainTransfer(DomainCommand, Change):
+class DomainTransfer(DomainCommand, TransferCommand):
     """Request, query, approve, reject or cancel a transfer.
 
     `roid` names the contact whose auth code is given, where it is not the domain's own.
     """
-
-    action = "transfer"
 
     name: str
     _: KW_ONLY
@@ -34,21 +30,11 @@ class DomainTransfer(DomainCommand, Change):
 
     def __post_init__(self) -> None:
         assign(self, name=normalize_name(self.name), period=to_period(self.period))
-        check_choice(self.op, "op", get_args(Operation))
-        if self.auth_code is not None:
-            check_line(self.auth_code, "auth_code", shortest=0)
+        self._check_operation()
         if self.roid is not None and not re.fullmatch(r"\w{1,80}-[^\W_]{1,8}", str(self.roid)):
             raise InvalidArgument(f"invalid roid {self.roid!r}: write it like C123-REP")
         if self.period is not None and self.op != "request":
             raise InvalidArgument(f"a period goes with a transfer request, not with {self.op}")
-
-    @property
-    def verb(self) -> str:
-        return "transfer" if self.op in ("request", "query") else f"transfer-{self.op}"
-
-    @property
-    def is_query(self) -> bool:
-        return self.op == "query"
 
     @property
     def billed_as(self) -> str | None:
