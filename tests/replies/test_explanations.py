@@ -73,9 +73,9 @@ async def test_a_vendors_extra_does_not_hide_a_fee_mismatch():
 
 async def test_a_refused_login_explains_itself():
     cause = '<ext xmlns="urn:v"><msg>scripted-pw has expired</msg></ext>'
-    with Scripted("", login=lambda command: reply(extension=cause, code=2200)) as server:
-        with pytest.raises(AuthenticationError, match=r"\*{8} has expired"):
-            await connect(server).connect()
+    server = Scripted("", login=lambda command: reply(extension=cause, code=2200))
+    with server, pytest.raises(AuthenticationError, match=r"\*{8} has expired"):
+        await connect(server).connect()
 
 
 async def test_an_info_for_the_token_may_only_lack_one():
@@ -99,9 +99,9 @@ async def test_a_host_refused_on_a_shared_server_says_to_name_the_product():
 
 async def test_a_registrys_own_namespaces_are_named():
     own = greeting(FEE).replace("urn:ietf:params:xml:ns:epp-1.0", "http://nic.example/epp-2.1")
-    with Scripted("", own) as server, pytest.raises(ProtocolError, match="nic.example/epp-2.1"):
+    with Scripted("", own) as server, pytest.raises(ProtocolError, match=r"nic\.example/epp-2.1"):
         await connect(server).connect()
     with Scripted(reply('<infData xmlns="http://nic.example/domain-2"/>')) as server:
         async with connect(server) as client:
-            with pytest.raises(ProtocolError, match="answers in http://nic.example/domain-2"):
+            with pytest.raises(ProtocolError, match=r"answers in http://nic\.example/domain-2"):
                 await client.info("a.example")

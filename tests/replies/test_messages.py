@@ -110,7 +110,8 @@ def test_a_restore_notice():
 
 def test_a_vendors_payload_is_plain_read_only_data():
     message = read(
-        '<debit xmlns="urn:vendor" kind="late"><name>a.example</name><amount unit="EUR">4.00</amount>'
+        '<debit xmlns="urn:vendor" kind="late"><name>a.example</name>'
+        '<amount unit="EUR">4.00</amount>'
         "<note>one</note><note>two</note><empty/></debit>"
     )
     debit = message.data["debit"]
