@@ -15,7 +15,8 @@ from tests.shared import ROOT
 def test_importing_the_package_loads_no_heavy_library():
     code = "import sys, eppfee_client; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"httpx", "typer", "rich", "pandas", "redis", "openpyxl"}.intersection(loaded)
+    heavy = {"cryptography", "httpcore", "httpx", "typer", "rich", "pandas", "redis", "openpyxl"}
+    assert not heavy.intersection(loaded)
 
 
 @pytest.mark.parametrize("package", [eppfee_client, eppfee_client.lists, eppfee_client.testing])
@@ -43,7 +44,7 @@ def test_only_a_heavy_or_optional_library_is_imported_inside_a_function():
         for node in ast.walk(function)
         if isinstance(node, ast.Import | ast.ImportFrom)
     }
-    heavy = {"fcntl", "httpx", "openpyxl", "pandas", "psycopg", "redis", "rich"}
+    heavy = {"cryptography", "fcntl", "httpx", "openpyxl", "pandas", "psycopg", "redis", "rich"}
     for name in late:
         source = ROOT.joinpath(*name.split(".")).with_suffix(".py")
         imported = re.findall(r"^import (\w+)", source.read_text(), re.M) if source.exists() else []

@@ -1,6 +1,7 @@
 """The options that say which registry to ask, shared by every command that connects."""
 
 import os
+import re
 import sys
 from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
@@ -24,7 +25,7 @@ def _option(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Registry", show_default=False)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class RegistryOptions:
     """Which registry, and how to reach it."""
 
@@ -38,8 +39,15 @@ class RegistryOptions:
     profile: Annotated[str | None, _option("A profile in the configuration file.")] = None
     config: Annotated[Path | None, _option("The configuration file.")] = None
     ca: Annotated[Path | None, _option("A private CA's certificate.")] = None
-    cert: Annotated[Path | None, _option("The client certificate.")] = None
+    cert: Annotated[Path | None, _option("The client certificate: PEM or PKCS#12.")] = None
     key: Annotated[Path | None, _option("Its key. Its password is in EPPFEE_KEY_PASSWORD.")] = None
+    server_hostname: Annotated[
+        str | None, _option("The name to send and verify in TLS, if not the URL's.")
+    ] = None
+    proxy: Annotated[
+        str | None,
+        _option("http://host:port. With user@, the password is in EPPFEE_PROXY_PASSWORD."),
+    ] = None
     dialect: Annotated[str | None, _option("Pin a pricing dialect, such as fee-0.11.")] = None
     max_connections: Annotated[int | None, _option("Sessions open at most (2).")] = None
     pipeline: Annotated[int | None, _option("Queries in flight on one session (1).")] = None
@@ -61,6 +69,9 @@ class RegistryOptions:
         given = {k: v for k, v in asdict(self).items() if v is not None and k not in choosers}
         if (self.cert or self.key) and "EPPFEE_KEY_PASSWORD" in os.environ:
             given["key_password"] = os.environ["EPPFEE_KEY_PASSWORD"]
+        # Only for a proxy that names a user and no password.
+        if re.match(r"\w+://[^:]+@", self.proxy or "") and "EPPFEE_PROXY_PASSWORD" in os.environ:
+            given["proxy_password"] = os.environ["EPPFEE_PROXY_PASSWORD"]
         return given
 
     def _profile_names(self) -> list[str]:
@@ -74,11 +85,11 @@ class RegistryOptions:
         """Return the accounts that would be asked, without anything secret."""
         if self.sandbox:
             return ["sandbox"]
-        if self.url is not None:
-            return [f"{self.username}@{parse_url(self.url).host}"]
-        profiles = [load_profile(name, self.config).values for name in self._profile_names()]
+        names = [] if self.url is not None else self._profile_names()
+        profiles = [load_profile(name, self.config).values for name in names] or [{}]
         return sorted(
-            f"{self.username or p['username']}@{parse_url(p['url']).host}" for p in profiles
+            f"{each.get('username')}@{each.get('server_hostname') or parse_url(each['url']).host}"
+            for each in ({**profile, **self._overrides()} for profile in profiles)
         )
 
     def _client(self, logs_in: bool, more: dict[str, Any]) -> Client:

@@ -16,7 +16,7 @@ from eppfee_client.transport.certificates import FilePath
 
 FORMAT_VERSION = 1
 
-_SECRETS = ("password", "key_password")
+_SECRETS = ("password", "key_password", "proxy_password")
 _PATHS = ("cert", "key", "ca", "journal", *(f"{secret}_file" for secret in _SECRETS))
 _IN_WORDS = {
     int: "a whole number",
@@ -39,7 +39,7 @@ _KINDS: dict[str, list[type]] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)  # A URL among the values may hold a password.
 class Profile:
     """One registry account, as the file gives it. Secrets are fetched only when it is used."""
 

@@ -5,7 +5,7 @@ import math
 import re
 import ssl
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,7 @@ from eppfee_client.pricing.dialects.catalog import DIALECTS
 from eppfee_client.protocol.framing import MAX_FRAME_SIZE
 from eppfee_client.protocol.writing import check_choice, check_each, check_token
 from eppfee_client.transport.certificates import FilePath, make_ssl_context
-from eppfee_client.transport.endpoint import parse_url
+from eppfee_client.transport.endpoint import parse_proxy, parse_server_hostname, parse_url
 
 RetryOption = int | Mapping[str, Any] | tenacity.BaseRetrying
 
@@ -77,6 +77,9 @@ class Settings:
     key_password: str | None = None
     ca: FilePath | None = None
     ssl_context: ssl.SSLContext | None = None
+    server_hostname: str | None = None
+    proxy: str | None = None
+    proxy_password: str | None = None
     max_connections: int = 2
     pipeline: int = 1
     batch_size: int | None = None
@@ -96,8 +99,9 @@ class Settings:
     http_media_type: str = "text/xml"
 
     def __post_init__(self) -> None:
-        self.endpoint = parse_url(self.url)
-        self.account = f"{self.username}@{self.endpoint.host}"
+        self._set_up_endpoint()
+        # By the registry's own name, since tunnels to different registries all begin at localhost.
+        self.account = f"{self.username}@{self.endpoint.name}"
         self._set_up_tls()
         if self.batch_size is not None:
             check_count(self.batch_size, "batch_size")
@@ -128,11 +132,28 @@ class Settings:
         if self.endpoint.scheme == "https":
             self.pipeline = 1  # A cookie has one command in flight.
 
+    def _set_up_endpoint(self) -> None:
+        endpoint = parse_url(self.url)
+        if self.server_hostname is not None:
+            name = parse_server_hostname(self.server_hostname)
+            endpoint = replace(endpoint, server_hostname=name)
+        if not isinstance(self.proxy_password, str | None):
+            raise InvalidArgument("proxy_password must be a str")
+        if self.proxy is not None:
+            endpoint = replace(endpoint, proxy=parse_proxy(self.proxy, self.proxy_password))
+        if endpoint.scheme == "tcp" and (endpoint.proxy or endpoint.server_hostname):
+            raise InvalidArgument(
+                "a tcp:// URL has no TLS, which proxy and server_hostname need: use tls://"
+            )
+        self.endpoint = endpoint
+
     def _set_up_tls(self) -> None:
         has_files = any(each is not None for each in (self.cert, self.key, self.ca))
         if self.ssl_context is not None and has_files:
             raise InvalidArgument("give ssl_context, or cert, key and ca, but not both")
         if self.ssl_context is None and (has_files or self.endpoint.scheme != "tcp"):
             self.ssl_context = make_ssl_context(self.cert, self.key, self.key_password, self.ca)
+            if self.endpoint.scheme == "https":
+                self.ssl_context.set_alpn_protocols(["http/1.1"])
         if self.ssl_context is not None and self.endpoint.scheme == "tcp":
             raise InvalidArgument("a tcp:// URL has no TLS: use tls://, or drop the certificates")

@@ -1,11 +1,17 @@
 """The interface of a transport, and the ways in which it fails."""
 
-import socket
-import ssl
+import selectors
 from typing import Protocol
 
+import anyio
+
 from eppfee_client.models.errors import TransportError
-from eppfee_client.transport.endpoint import Endpoint
+
+#: What a stream raises when its connection has ended.
+BROKEN = (OSError, anyio.BrokenResourceError, anyio.ClosedResourceError, anyio.EndOfStream)
+
+# select() cannot take high descriptors, and epoll would open one of its own for each look.
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 
 class NotSent(TransportError):
@@ -68,7 +74,8 @@ class Transport(Protocol):
         """Free the connection."""
 
 
-def _causes(error: BaseException | None) -> list[BaseException]:
+def causes(error: BaseException | None) -> list[BaseException]:
+    """Return an error and those behind it, outermost first."""
     found: list[BaseException] = []
     while error is not None and error not in found:
         found.append(error)
@@ -79,39 +86,10 @@ def _causes(error: BaseException | None) -> list[BaseException]:
     return found
 
 
-def tls_refusal(error: BaseException, endpoint: Endpoint) -> NotSent | None:
-    """Explain a failure that TLS itself reported. Trying again would not help with these."""
-    for cause in _causes(error):
-        if isinstance(cause, ssl.SSLCertVerificationError):
-            advice = (
-                f"its certificate is not trusted ({cause.verify_message}). "
-                "Check the host name; for a private CA, pass its certificate as ca"
-            )
-        elif type(cause) is ssl.SSLError and "EOF" not in str(cause):
-            reason = str(getattr(cause, "reason", None) or cause)
-            advice = f"{reason}. Check that the port speaks TLS, and the client certificate"
-        else:
-            continue
-        return NotSent(f"TLS with {endpoint} failed: {advice}", step="TLS", transient=False)
-    return None
-
-
-def connect_failure(error: BaseException, endpoint: Endpoint) -> NotSent:
-    """Explain why no connection was made."""
-    if refusal := tls_refusal(error, endpoint):
-        return refusal
-    causes = _causes(error)
-    if lookup := next((each for each in causes if isinstance(each, socket.gaierror)), None):
-        return NotSent(
-            f"cannot find the host {endpoint.host} ({lookup.strerror}). Check the URL",
-            step="DNS",
-        )
-    if any(isinstance(cause, ConnectionRefusedError) for cause in causes):
-        detail = "connection refused"
-    else:
-        detail = str(causes[-1]) or type(causes[-1]).__name__
-    return NotSent(
-        f"cannot connect to {endpoint} ({detail}). "
-        "Check the host and the port, and that the registry allows this address",
-        step="TCP",
-    )
+def is_readable(descriptor: int) -> bool:
+    """Say, without waiting, whether a socket is closed or has something to read."""
+    if descriptor < 0:
+        return True
+    with _Selector() as selector:
+        selector.register(descriptor, selectors.EVENT_READ)
+        return bool(selector.select(0))

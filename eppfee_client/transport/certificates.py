@@ -5,6 +5,7 @@ import ssl
 from pathlib import Path
 
 from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.transport.pkcs12 import is_pkcs12, load_pkcs12
 
 FilePath = str | os.PathLike[str]
 
@@ -35,7 +36,7 @@ def _find(path: FilePath | None, what: str) -> Path | None:
     if path is None:
         return None
     if not isinstance(path, str | os.PathLike) or "-----BEGIN" in str(path):
-        raise InvalidArgument(f"{what} must be the path of a PEM file")
+        raise InvalidArgument(f"{what} must be the path of a file, not its content")
     found = Path(os.path.expanduser(path))
     if not os.path.exists(found):
         raise InvalidArgument(f"the {what} file {found} does not exist: check the path")
@@ -52,10 +53,21 @@ def _load_identity(
         asked.append(True)
         return password or ""
 
+    is_bundle = False
     try:
-        context.load_cert_chain(cert, key, give_password)
+        if not (is_bundle := is_pkcs12(cert)):
+            context.load_cert_chain(cert, key, give_password)
+        elif key in (None, cert):
+            load_pkcs12(context, cert, password)
+        else:
+            raise InvalidArgument(f"the cert {cert} is PKCS#12, and has its own key: leave key out")
+    except InvalidArgument:
+        raise
     except (OSError, ValueError) as error:
-        advice = "both must be PEM files, and belong together"
+        if is_bundle:
+            advice = "" if isinstance(error, ssl.SSLError) else ": it needs a writable TMPDIR"
+            raise InvalidArgument(f"cannot use the cert {cert} ({_cause(error)}){advice}") from None
+        advice = "both must be PEM files that belong together, or cert alone a PKCS#12 file"
         if asked and "MISMATCH" not in str(error):
             advice = "the key is encrypted, and key_password is missing or wrong"
         raise InvalidArgument(

@@ -1,15 +1,34 @@
-"""Registry URLs."""
+"""Where a registry is: its URL, its name in TLS, and a proxy on the way."""
 
+import base64
 import ipaddress
 import re
-from dataclasses import dataclass
-from urllib.parse import urlsplit
+from contextlib import suppress
+from dataclasses import dataclass, field
+from urllib.parse import unquote_to_bytes, urlsplit
 
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import InvalidArgument, InvalidName
 from eppfee_client.models.names import is_loopback, normalize_suffix
 
 _DEFAULT_PORTS = {"tls": 700, "tcp": 700, "https": 443}
+
+
+def _authority(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+@dataclass(frozen=True, slots=True)
+class Proxy:
+    """An HTTP proxy. `credentials` are those of Basic authentication, as they are sent."""
+
+    host: str
+    port: int
+    username: str = field(default="", repr=False)
+    credentials: str = field(default="", repr=False)
+
+    def __str__(self) -> str:
+        return _authority(self.host, self.port)
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +39,13 @@ class Endpoint:
     host: str
     port: int
     target: str = ""
+    server_hostname: str | None = None
+    proxy: Proxy | None = None
+
+    @property
+    def name(self) -> str:
+        """The registry's own name, which its certificate must bear."""
+        return self.server_hostname or self.host
 
     @property
     def url(self) -> str:
@@ -27,7 +53,7 @@ class Endpoint:
         return f"{self.scheme}://{self}{self.target}"
 
     def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+        return _authority(self.host, self.port)
 
 
 def parse_url(url: str) -> Endpoint:
@@ -61,6 +87,40 @@ def _parse(url: str) -> Endpoint:
         )
     port = parts.port or _DEFAULT_PORTS[parts.scheme]
     return Endpoint(parts.scheme, host, port, target if parts.scheme == "https" else "")
+
+
+def parse_server_hostname(name: str) -> str:
+    """Check the name to send and verify in TLS."""
+    with suppress(ValueError):
+        if isinstance(name, str):
+            return _host(name.strip().lower())
+    raise InvalidArgument(
+        "invalid server_hostname: give only the name on the registry's certificate, such as "
+        "epp.example, with no scheme or port"
+    )
+
+
+def parse_proxy(url: str, password: str | None) -> Proxy:
+    """Check `http://[user[:password]@]host[:port]`. No error quotes any of it."""
+    proxy = None
+    # Split by hand, so that a password may hold any character that is not a percent escape.
+    shape = r"(?i)http://(?:([^:]*)(?::(.*))?@)?([^@/?#\s]+)/?"
+    if isinstance(url, str) and (match := re.fullmatch(shape, url.strip())):
+        with suppress(ValueError):
+            place = urlsplit(f"//{match[3]}")
+            user = unquote_to_bytes(match[1] or "")
+            secret = unquote_to_bytes(match[2] or "") if password is None else password.encode()
+            credentials = base64.b64encode(user + b":" + secret).decode() if user or secret else ""
+            if place.hostname and place.port != 0:
+                proxy = Proxy(_host(place.hostname), place.port or 80, match[1] or "", credentials)
+    if proxy is None:
+        raise InvalidArgument(
+            "invalid proxy: write it like http://proxy.example:3128 or "
+            "http://user:password@proxy.example:3128. SOCKS and https:// proxies are not supported"
+        )
+    if password is not None and not proxy.username:
+        raise InvalidArgument("proxy_password needs a username: http://user@proxy.example:3128")
+    return proxy
 
 
 def _host(text: str) -> str:

@@ -1,9 +1,12 @@
 """EPP over HTTPS: one POST for each command, and a cookie for the session."""
 
+import copy
 import ssl
 import zlib
+from dataclasses import replace
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from functools import partial
 
 import anyio
 import httpx
@@ -14,15 +17,11 @@ from eppfee_client.protocol.framing import too_large
 from eppfee_client.protocol.greeting import HELLO
 from eppfee_client.protocol.reading import child, number
 from eppfee_client.protocol.response import parse_frame
-from eppfee_client.transport.base import (
-    ConnectionCut,
-    Deferred,
-    HttpRefusal,
-    ReplyLost,
-    connect_failure,
-    tls_refusal,
-)
+from eppfee_client.transport.base import ConnectionCut, Deferred, HttpRefusal, NotSent, ReplyLost
+from eppfee_client.transport.dialing import dial
 from eppfee_client.transport.endpoint import Endpoint
+from eppfee_client.transport.http_connections import HTTP_BROKEN, DialedConnections
+from eppfee_client.transport.tls_failures import tls_refusal
 
 #: A longer Retry-After ends in an error that carries it, instead of a silent wait.
 MAX_RETRY_AFTER = 120.0
@@ -45,6 +44,8 @@ class HttpsTransport:
         media_type: str,
     ) -> None:
         self._endpoint = endpoint
+        # Through a tunnel too, the Host header and the cookies go by the registry's own name.
+        self._url = replace(endpoint, host=endpoint.name).url
         self._max_frame_size = max_frame_size
         self._opening = opening
         self._content_type = media_type if ";" in media_type else f"{media_type}; charset=UTF-8"
@@ -54,13 +55,12 @@ class HttpsTransport:
         self._http = httpx.AsyncClient(
             # A proxy from the environment would change the address that the registry sees.
             trust_env=False,
-            transport=httpx.AsyncHTTPTransport(
-                verify=ssl_context, local_address=local_address, trust_env=False
-            ),
-            follow_redirects=False,
             # The session times the whole exchange. Connecting gives up a little sooner, so that
             # it is known that nothing was written.
-            timeout=httpx.Timeout(None, connect=timeout * 0.9),
+            transport=DialedConnections(
+                partial(dial, endpoint, ssl_context, local_address, timeout * 0.9)
+            ),
+            follow_redirects=False,
             headers={
                 "Accept": f"{media_type.partition(';')[0]}, */*;q=0.1",
                 "Accept-Encoding": "identity",
@@ -91,16 +91,17 @@ class HttpsTransport:
         failure: EppError
         try:
             async with self._http.stream(
-                method, self._endpoint.url, content=xml, headers=headers
+                method, self._url, content=xml, headers=headers
             ) as response:
                 if response.is_success:
                     return await self._read_body(response)
                 if refusal_frame := await self._refusal_in(response):
                     return refusal_frame
                 raise self._status_failure(response)
-        except (httpx.ConnectError, httpx.ConnectTimeout) as error:
-            failure = connect_failure(error, self._endpoint)
-        except (httpx.HTTPError, OSError, anyio.EndOfStream, anyio.ClosedResourceError) as error:
+        except NotSent as error:
+            failure = copy.copy(error)
+        except HTTP_BROKEN as error:
+            # Under TLS 1.3, a refused client certificate shows only at the first read.
             refusal = None if self._greeted else tls_refusal(error, self._endpoint)
             failure = refusal or ConnectionCut(
                 f"{self._endpoint} gave no whole HTTP reply ({type(error).__name__})"
@@ -115,7 +116,7 @@ class HttpsTransport:
         try:
             body = await self._read_body(response)
             result = child(parse_frame(body), "result")
-        except (ProtocolError, httpx.HTTPError):
+        except (ProtocolError, *HTTP_BROKEN):
             return None
         code = 0 if result is None else number(result.get("code")) or 0
         # With any other result, a 401 is still about the cookie.
