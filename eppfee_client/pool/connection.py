@@ -225,7 +225,9 @@ class Connection:
     def _log(self, arrow: str, xml: bytes, involved: list[_Awaited]) -> None:
         if wire_log.isEnabledFor(logging.DEBUG):
             secrets = [text for each in involved if each.command for text in each.command.secrets()]
-            wire_log.debug("%s %s %s", self.name, arrow, printable(masked_text(xml, secrets)))
+            text = masked_text(xml, secrets)
+            extra = {"frame": (arrow, text)}
+            wire_log.debug("%s %s %s", self.name, arrow, printable(text), extra=extra)
 
 
 def _refusal_to_greet(response: Response[Any]) -> EppError:

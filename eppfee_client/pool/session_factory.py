@@ -53,6 +53,8 @@ class SessionFactory:
         self, settings: Settings, quota: Quota, counters: Counters, facts: RegistryFacts
     ) -> None:
         self.services: Services | None = None
+        #: Whether a login is sent again with fewer services, if the password may be the cause.
+        self.risks_second_login = True
         self._settings = settings
         self._quota = quota
         self._counters = counters
@@ -270,6 +272,8 @@ class SessionFactory:
             return SessionLimit(response, TOO_MANY_SESSIONS)
         if fault is LoginFault.SERVER:
             return NotSent(f"the login failed: {CommandError(response)}", step="login")
+        if fault is LoginFault.SERVICES_OR_CREDENTIALS and not self.risks_second_login:
+            return CommandError(response, "The cause may be the password, or a declared service")
         if fault is not LoginFault.CREDENTIALS:
             declared = {*services.extensions, *services.objects} - {DOMAIN.uri}
             named = Wording(response).services_among(sorted(declared))
