@@ -92,15 +92,25 @@ class RegistryOptions:
             for each in ({**profile, **self._overrides()} for profile in profiles)
         )
 
+    def _only_profile(self) -> str:
+        name, *others = self._profile_names()
+        if others:
+            raise InvalidArgument(f"choose a --profile: {', '.join([name, *others])}")
+        return name
+
+    def as_profile(self) -> tuple[str | None, dict[str, Any]]:
+        """Return the name of the profile in use, if any, and its keys with the flags on top."""
+        if not self._uses_config:
+            return None, self._overrides()
+        profile = load_profile(name := self._only_profile(), self.config)
+        return name, {**profile.values, "tlds": list(profile.tlds), **self._overrides()}
+
     def _client(self, logs_in: bool, more: dict[str, Any]) -> Client:
         options = self._overrides() | more
         if not logs_in:
             options["password"] = _NOT_SENT
         if self._uses_config:
-            name, *others = self._profile_names()
-            if others:
-                raise InvalidArgument(f"choose a --profile: {', '.join([name, *others])}")
-            return Client.from_profile(name, config=self.config, **options)
+            return Client.from_profile(self._only_profile(), config=self.config, **options)
         if not logs_in:
             options.setdefault("username", _NOT_SENT)
             return Client(**options)

@@ -1,0 +1,1 @@
+"""`eppfee doctor`: trying an account step by step."""
