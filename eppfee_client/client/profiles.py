@@ -25,6 +25,12 @@ _IN_WORDS = {
     bool: "true or false",
     list: "a list of texts",
 }
+# What comes along when a profile is copied from a web page or a chat.
+_PASTED = {
+    "```": "; take out the lines of ```",
+    "\xa0": "; it has no-break spaces, which must be plain ones",
+    "\u201d": "; it has curly quotes, which must be straight ones",
+}
 # The TOML types that each key takes: those of the option that it sets.
 _KINDS: dict[str, list[type]] = {
     **{
@@ -90,8 +96,11 @@ def load_profiles(config: FilePath | None) -> dict[str, Profile]:
     try:
         document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InvalidArgument(f"{path} is not valid TOML: {error}") from None
-    if (version := document.get("version", FORMAT_VERSION)) != FORMAT_VERSION:
+        hint = next((hint for mark, hint in _PASTED.items() if mark in text), "")
+        raise InvalidArgument(f"{path} is not valid TOML: {error}{hint}") from None
+    if isinstance(version := document.get("version", FORMAT_VERSION), str):
+        raise InvalidArgument(f"{path}: version must be a whole number, with no quotes")
+    if version != FORMAT_VERSION:
         raise InvalidArgument(
             f"{path} has version {version!r}; this release reads version {FORMAT_VERSION}"
         )

@@ -23,8 +23,9 @@ def make_ssl_context(
         else:
             context = ssl.create_default_context(cafile=ca_path)
     except OSError as error:
+        advice = _fault_in(ca_path, "CERTIFICATE") or "it must hold PEM certificates"
         raise InvalidArgument(
-            f"cannot use the ca file {ca_path} ({_cause(error)}): it must hold PEM certificates"
+            f"cannot use the ca file {ca_path} ({_cause(error)}): {advice}"
         ) from None
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     if cert_path:
@@ -67,12 +68,43 @@ def _load_identity(
         if is_bundle:
             advice = "" if isinstance(error, ssl.SSLError) else ": it needs a writable TMPDIR"
             raise InvalidArgument(f"cannot use the cert {cert} ({_cause(error)}){advice}") from None
-        advice = "both must be PEM files that belong together, or cert alone a PKCS#12 file"
+        advice = (
+            _fault_in(cert, "CERTIFICATE")
+            or _fault_in(key or cert, "PRIVATE KEY")
+            or "both must be PEM files that belong together, or cert alone a PKCS#12 file"
+        )
         if asked and "MISMATCH" not in str(error):
             advice = "the key is encrypted, and key_password is missing or wrong"
         raise InvalidArgument(
             f"cannot use the cert {cert} with the key {key or cert} ({_cause(error)}): {advice}"
         ) from None
+
+
+def _fault_in(path: Path | None, label: str) -> str | None:
+    """Say why a file gave no such PEM block, if it shows. OpenSSL says only "PEM lib"."""
+    try:
+        if not (path and path.is_file()):
+            return None
+        with path.open("rb") as file:
+            data = file.read(1_000_000)
+    except OSError:
+        return None
+    if not data.strip():
+        return f"{path.name} is empty"
+    if is_pkcs12(path):
+        return f"{path.name} is PKCS#12, which only cert may be"
+    if data.startswith((b"\x30\x81", b"\x30\x82")):
+        tool = "x509" if label == "CERTIFICATE" else "pkey"
+        return f"{path.name} is DER: convert it to PEM with openssl {tool} -inform der"
+    if b"-\0-\0" in data:
+        return f"{path.name} is UTF-16: save it as ASCII"
+    if b"-----BEGIN" not in data:
+        return None
+    if b"\n" not in data.strip():
+        return f"{path.name} has lost its line breaks, which must be LF or CRLF"
+    if f"{label}-----".encode() not in data:
+        return f"{path.name} holds no {label.lower()}"
+    return None
 
 
 def _cause(error: Exception) -> str:
