@@ -9,11 +9,13 @@ import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.serialization import pkcs12
+from rich.cells import cell_len
 
 from eppfee_client.testing import Fault
 from tests.namingo import Namingo
 from tests.scripted_https import ScriptedHttps
 from tests.scripted_proxy import ScriptedProxy
+from tests.shared import ROOT
 from tests.support import (
     FEE,
     Scripted,
@@ -26,6 +28,8 @@ from tests.support import (
     priced,
     reply,
 )
+from tests.test_docs import blocks
+from tests.test_docs import run as run_example
 
 STEPS = "DNS,TCP,TLS,greeting,clock,login,dialect,currency,price,batch limit,balance".split(",")  # noqa: SIM905
 RGP = "urn:ietf:params:xml:ns:rgp-1.0"
@@ -38,7 +42,7 @@ class Run:
         self.status, self.out, self.err = result.returncode, result.stdout, result.stderr
         assert "Traceback" not in self.err
         report, _, profile = self.out.partition("[profiles.")
-        assert max(map(len, report.splitlines())) <= 80
+        assert max(map(cell_len, self.out.splitlines())) <= 80
         lines = re.sub(r"\n +", " ", report.partition("\n\n")[0]).splitlines()
         self.steps = {line[:12].strip(): " ".join(line[12:].split()) for line in lines}
         assert list(self.steps) == STEPS
@@ -66,6 +70,13 @@ def demanding(pki, certificate):
     return context
 
 
+def write_p12(path, issued, password):
+    key = serialization.load_pem_private_key(issued.private_key_pem.bytes(), None)
+    certificate = x509.load_pem_x509_certificate(issued.cert_chain_pems[0].bytes())
+    lock = serialization.BestAvailableEncryption(password.encode())
+    path.write_bytes(pkcs12.serialize_key_and_certificates(b"me", key, certificate, None, lock))
+
+
 def day(year):
     return datetime(year, 3, 4, tzinfo=UTC)
 
@@ -84,15 +95,7 @@ def test_its_profile_works_through_a_proxy_and_holds_no_password(
     context = demanding(pki, pki.authority.issue_cert("epp.invalid", not_after=day(2047)))
     sandbox = epp_sandbox_factory(ssl_context=context, https=https, max_names=13)
     own = pki.authority.issue_cert("reg1.example", not_after=day(2061))
-    (tmp_path / 'my "own".p12').write_bytes(
-        pkcs12.serialize_key_and_certificates(
-            b"me",
-            serialization.load_pem_private_key(own.private_key_pem.bytes(), None),
-            x509.load_pem_x509_certificate(own.cert_chain_pems[0].bytes()),
-            None,
-            serialization.BestAvailableEncryption(b"key-s3cret"),
-        )
-    )
+    write_p12(tmp_path / 'my "own".p12', own, "key-s3cret")
     secrets = {"EPPFEE_KEY_PASSWORD": "key-s3cret", "EPPFEE_PASSWORD": sandbox.password}
     with ScriptedProxy(sandbox.port, "YW5uOnMzY3JldA==") as proxy:
         flags = ["--ca", pki.ca, "--cert", 'my "own".p12', "--server-hostname", "epp.invalid"]
@@ -118,10 +121,40 @@ def test_its_profile_works_through_a_proxy_and_holds_no_password(
     assert [word for word in ("s3cret", sandbox.password) if word in run.out + run.err] == []
 
 
+def test_the_way_from_credentials_to_a_first_price_is_as_its_page_says(
+    epp_sandbox_factory, pki, tmp_path
+):
+    page, context = (
+        ROOT / "docs/first-price.md",
+        demanding(pki, pki.authority.issue_cert("127.0.0.1")),
+    )
+    sandbox = epp_sandbox_factory(
+        ssl_context=context, username="reg1", password="your password", max_names=20
+    )
+    write_p12(tmp_path / "reg1.p12", pki.authority.issue_cert("reg1"), "the password of the .p12")
+    exports, first, *rest = "".join(blocks(page, "sh")).splitlines()
+    exports += f" SSL_CERT_FILE={pki.ca} EPPFEE_CONFIG=config.toml"
+
+    def shell(line):
+        return run_example(["sh", "-ec", f"{exports}; {line}"], tmp_path)
+
+    printed = shell(first.replace("tls://epp.example:700", sandbox.url))
+    (tmp_path / "config.toml").write_text(profile := printed[printed.index("[profiles.") :])
+    shown = tomllib.loads(*blocks(page, "toml"))
+    shown["profiles"]["example"] |= {"url": sandbox.url, "cert": str(tmp_path / "reg1.p12")}
+    assert tomllib.loads(profile) == shown
+    assert "1250.00" in shell("; ".join(rest))
+    assert (tmp_path / "frames/003-sent.xml").exists()
+    call = "import asyncio; print(asyncio.run(create_price('gold.example')))"
+    (tmp_path / "page.py").write_text("".join([*blocks(page, "python"), call]))
+    assert shell("python page.py") == "1250.00\n"
+
+
 def test_at_namingo_it_finds_the_currency_and_the_limit():
     with Namingo() as server:
         run = doctor(server, "--tld", "test")
-    assert (run.status, run.steps["batch limit"]) == (0, "ok 10 names in one check")
+    assert run.steps["batch limit"] == "ok 10 names in one check"
+    assert "behind" in run.failure("clock")  # The greeting is a recording.
     assert run.steps["currency"].startswith("ok EUR")
     assert "10.00 EUR" in run.steps["price"]
     assert (run.values["currency"], run.values["batch_size"]) == ("EUR", 10)
@@ -153,26 +186,30 @@ def test_a_profiles_own_keys_are_kept_but_not_a_url_with_a_password(epp_sandbox,
     assert ("# Add journal yourself" in run.profile, "s3cret" in run.out) == (True, False)
 
 
+def test_a_wide_profile_is_folded_and_reads_back_the_same(epp_sandbox, tmp_path):
+    (secret := tmp_path / ('鍵 \\"' * 9 + " " * 90 + "pw")).write_text(epp_sandbox.password)
+    tlds = ["example", *(f"zone{number}.example" for number in range(9))]
+    (config := tmp_path / "config.toml").write_text(
+        f"[profiles.a]\nurl = '{epp_sandbox.url}'\nusername = 'sandbox'\n"
+        f"password_file = '{secret}'\ntlds = {tlds}",
+        encoding="utf-8",
+    )
+    run = Run(eppfee("doctor", "--config", config))
+    assert (run.values["password_file"], run.values["tlds"]) == (str(secret), tlds)
+
+
 def test_dns_fails_for_an_unknown_host():
+    # With this flag the system's resolver refuses any name by itself, and sends no query.
     code = (
         "import socket, eppfee_client.cli\n"
-        "def refuse(*args, **kwargs): raise socket.gaierror(socket.EAI_NONAME, 'Name not known')\n"
-        "socket.getaddrinfo = refuse\n"
+        "real = socket.getaddrinfo\n"
+        "socket.getaddrinfo = lambda *a, **k: real(*a[:2], flags=socket.AI_NUMERICHOST)\n"
         "eppfee_client.cli.main()"
     )
-    command = [
-        sys.executable,
-        "-c",
-        code,
-        "doctor",
-        "--url",
-        "tls://epp.invalid",
-        "--username",
-        "a",
-    ]
+    command = [sys.executable, "-c", code, "doctor", "--url=tls://epp.invalid", "--username=a"]
     env = environment(EPPFEE_PASSWORD="a-password")
     run = Run(subprocess.run(command, env=env, capture_output=True, text=True))
-    assert "cannot find the host epp.invalid (Name not known). Check the URL" in run.failure("DNS")
+    assert re.search("cannot find the host epp.invalid .*Check the URL", run.failure("DNS"))
     assert (run.steps["TCP"], run.profile) == ("skipped", "")
 
 
@@ -221,11 +258,17 @@ def test_the_greeting_fails_at_a_web_server():
         assert doctor(server).failure("greeting").endswith("use an https:// URL.")
 
 
-@pytest.mark.parametrize(("skew", "words"), [(600, "10 min ahead of"), (-10800, "3 h behind")])
-def test_a_wrong_clock_is_a_warning(epp_sandbox_factory, skew, words):
-    run = doctor(epp_sandbox_factory(clock_skew=skew))
-    assert run.status == 0
-    assert re.match(f"warning the registry's is {words} this host's. .*NTP", run.steps["clock"])
+@pytest.mark.parametrize(
+    ("minutes", "status", "words"),
+    [(-3, 0, "warning .* min behind"), (180, 1, "FAILED the registry's is 3 h ahead of")],
+)
+def test_a_wrong_clock_is_named_and_stops_nothing(minutes, status, words):
+    now = datetime.now(UTC) + timedelta(minutes=minutes)
+    opening = greeting(FEE).replace("<svcMenu>", f"<svDate>{now.isoformat()}</svDate><svcMenu>")
+    with Scripted(priced, opening) as server:
+        run = doctor(server)
+    assert (run.status, run.steps["login"]) == (status, "ok as reg1")
+    assert re.match(f"{words} this host's. .*NTP", run.steps["clock"])
 
 
 @pytest.mark.parametrize(
@@ -310,7 +353,7 @@ def test_the_balance_fails_if_its_query_is_refused(epp_sandbox):
 
 def test_a_registrys_text_cannot_drive_the_terminal():
     opening = greeting(FEE).replace("Scripted", "a\x9b2J\u202eb")
-    refusal = reply(code=2200, message="no\x9b31m&#13;" + "x" * 200)
+    refusal = reply(code=2200, message="no\x9b31m&#13;" + "x" * 200 + " 認証" * 30 + "誤" * 70)
     with Scripted(priced, opening, login=lambda command: refusal) as server:
         run = doctor(server)
     assert run.steps["greeting"] == r"ok from a\x9b2J\u202eb"

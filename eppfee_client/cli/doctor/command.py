@@ -50,8 +50,9 @@ def doctor(
         logged_in = False
 
         def stop(state: tenacity.RetryCallState) -> bool:
-            # A login that goes unanswered may have counted against the account.
-            return not logged_in or state.attempt_number >= 2
+            # A login that goes unanswered may have counted against the account. Later, it takes
+            # three attempts to learn that a registry hangs up on a check with no currency.
+            return not logged_in or state.attempt_number >= 3
 
         own: dict[str, Any] = {"retry": {"stop": stop}, "max_connections": 1, "journal": None}
         async with registry.open(currency=values.get("currency"), **own) as client:

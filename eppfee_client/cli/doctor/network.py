@@ -19,7 +19,7 @@ from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.transport.dialing import connect_failure, dial
 
 _EXPIRES_SOON = timedelta(days=30)
-_TOLERATED_SKEW = timedelta(minutes=1)
+_SLIGHT_SKEW, _TOLERATED_SKEW = timedelta(minutes=1), timedelta(minutes=5)
 
 
 async def reach(client: Client, report: Report) -> bool:
@@ -74,7 +74,7 @@ async def _look_up(settings: Settings, report: Report) -> bool:
             found = await anyio.getaddrinfo(host, None, type=socket.SOCK_STREAM)
     except TimeoutError:
         cause = f"no answer about {whose} in {settings.timeout:g} s"
-        report.fail("DNS", cause, "Check this host's resolver")
+        report.fail("DNS", cause, "Check this host's resolver.")
         return False
     except OSError as error:
         report.fail("DNS", connect_failure(error, endpoint))
@@ -138,12 +138,13 @@ def _compare_clocks(greeting: Greeting, report: Report) -> None:
         report.skip("clock", "the greeting states no time")
         return
     skew = greeting.server_date - datetime.now(UTC)
-    if abs(skew) <= _TOLERATED_SKEW:
+    if abs(skew) <= _SLIGHT_SKEW:
         report.ok("clock", "within a minute of the registry's")
         return
     minutes = round(abs(skew) / timedelta(minutes=1))
     span = f"{minutes} min" if minutes < 120 else f"{minutes / 60:,.0f} h"
-    report.warn(
+    say = report.warn if abs(skew) <= _TOLERATED_SKEW else report.fail
+    say(
         "clock",
         f"the registry's is {span} {'ahead of' if skew > timedelta() else 'behind'} this host's. "
         "Set this host's by NTP, or if it is right, tell the registry. Certificates and the "

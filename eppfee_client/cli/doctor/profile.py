@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from rich.cells import cell_len
+
+from eppfee_client.cli.doctor.report import WIDTH
 from eppfee_client.transport.endpoint import Proxy
 
 _has_password = re.compile(r"://[^/]*:.*@|[?&]\w*password=", re.IGNORECASE).search
@@ -29,8 +32,25 @@ def format_profile(name: str, values: Mapping[str, Any], proxy: Proxy | None) ->
         if key in ("quota", "journal") and _has_password(str(value)):
             lines.append(f"# Add {key} yourself: its URL holds a password.")
         elif value is not None:
-            lines.append(f"{key} = {_toml(value)}")
+            lines.append(_assignment(key, value))
     return "\n".join(lines)
+
+
+def _assignment(key: str, value: object) -> str:
+    """Return `key = value`, on several lines if it is too wide for one."""
+    line = f"{key} = {_toml(value)}"
+    if cell_len(line) <= WIDTH:
+        return line
+    if isinstance(value, list):
+        return "\n".join([f"{key} = [", *(f"    {_toml(each)}," for each in value), "]"])
+    # After a backslash, TOML drops the line break and any spaces. So a space is escaped there.
+    lines = [f'{key} = """']
+    for piece in re.findall(r"\\U.{8}|\\.|.", _toml(value)[1:-1]):
+        if cell_len(lines[-1] + piece) > WIDTH - 3:
+            lines.append("    " + piece.replace(" ", r"\u0020"))
+        else:
+            lines[-1] += piece
+    return "\\\n".join(lines) + '"""'
 
 
 def _toml(value: object) -> str:

@@ -1,6 +1,6 @@
 """The doctor's lines: one for each step, in order, within 80 columns."""
 
-import textwrap
+from rich.cells import cell_len, chop_cells
 
 from eppfee_client.models.display import printable, shorten
 
@@ -22,13 +22,15 @@ STEPS = (
 
 def paragraph(text: str, opening: str = "") -> str:
     """Return text that is safe for a terminal, wrapped to hang beside its opening."""
-    return textwrap.fill(
-        shorten(printable(text), 1200),
-        WIDTH,
-        initial_indent=opening,
-        subsequent_indent=" " * len(opening),
-        break_on_hyphens=False,
-    )
+    # Not textwrap, which takes a Chinese character for one column.
+    room, lines = WIDTH - len(opening), [""]
+    for word in shorten(printable(text), 1200).split():
+        for piece in chop_cells(word, room):
+            if cell_len(joined := f"{lines[-1]} {piece}".lstrip()) <= room:
+                lines[-1] = joined
+            else:
+                lines.append(piece)
+    return (opening + f"\n{' ' * len(opening)}".join(lines)).rstrip()
 
 
 class Report:
@@ -62,5 +64,4 @@ class Report:
 
     def _say(self, step: str, verdict: str, text: str) -> None:
         self._left.remove(step)
-        opening = f"{step:<12}{verdict:<8}"
-        print(paragraph(text, opening) or opening.rstrip(), flush=True)
+        print(paragraph(text, f"{step:<12}{verdict:<8}"), flush=True)
