@@ -16,7 +16,7 @@ from eppfee_client.models.json_form import JsonForm
 from eppfee_client.models.money import Price, Source, money_text
 from eppfee_client.models.names import normalize_name, unicode_name
 from eppfee_client.models.period import PeriodLike, to_period
-from eppfee_client.models.tabular import data_frame, quote_row
+from eppfee_client.models.tabular import data_frame, quote_row, with_unicode_names
 
 if TYPE_CHECKING:
     import pandas
@@ -194,8 +194,12 @@ class Quotes(Mapping[str, Quote]):
         return [blank | row for row in rows]
 
     def to_pandas(self, *, floats: bool = False) -> pandas.DataFrame:
-        """Return one row per name. Amounts are Decimal, or floats for plotting if asked."""
-        return data_frame(self.to_dicts(), floats=floats)
+        """Return one row per name. Amounts are Decimal, or floats for plotting if asked.
+
+        Flags and texts have nullable types, so a name in error does not break a filter.
+        """
+        columns = quote_row(Quote("").to_dict(), ())
+        return data_frame(self.to_dicts(), floats=floats, columns=columns)
 
     def __repr__(self) -> str:
         more = f", … {len(self) - 3:,} more" if len(self) > 3 else ""
@@ -225,4 +229,4 @@ def summary_table(quotes: list[Quote]) -> tuple[list[str], list[list[object]]]:
                 "; ".join(note for note in notes if note),
             ]
         )
-    return ["name", "available", "premium", "class", *labels, "note"], rows
+    return with_unicode_names(["name", "available", "premium", "class", *labels, "note"], rows)

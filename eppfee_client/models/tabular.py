@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from eppfee_client.models.errors import EppError
 from eppfee_client.models.money import Price
+from eppfee_client.models.names import unicode_name
 
 if TYPE_CHECKING:
     import pandas
+
+# A column with no values shows no type, so its name has to.
+_FLAGS = ("available", "premium")
+_COMMANDS = ("create", "renew", "transfer", "restore", "update", "delete", "custom")
 
 
 def quote_row(fields: Mapping[str, object], prices: Sequence[Price]) -> dict[str, object]:
@@ -37,15 +42,47 @@ def quote_row(fields: Mapping[str, object], prices: Sequence[Price]) -> dict[str
     return row
 
 
-def data_frame(rows: Sequence[Mapping[str, object]], *, floats: bool) -> pandas.DataFrame:
-    """Return the rows as a DataFrame, with Decimals turned into floats if asked."""
+def with_unicode_names(
+    headers: Sequence[str], rows: Iterable[Sequence[object]]
+) -> tuple[list[str], list[list[object]]]:
+    """Return a table with each IDN's readable form beside its `name`, if it holds any IDN."""
+    labels, table, at = list(headers), [list(row) for row in rows], headers.index("name")
+    forms = [unicode_name(str(row[at])) if row[at] else row[at] for row in table]
+    if forms != [row[at] for row in table]:
+        labels.insert(at + 1, "unicode name")
+        for row, form in zip(table, forms, strict=True):
+            row.insert(at + 1, None if form == row[at] else form)
+    return labels, table
+
+
+def data_frame(
+    rows: Sequence[Mapping[str, object]], *, floats: bool, columns: Iterable[str] = ("name",)
+) -> pandas.DataFrame:
+    """Return the rows as a DataFrame whose types allow for gaps. With no rows, it has `columns`."""
     try:
         import pandas
     except ImportError:
         raise EppError("to_pandas() needs pandas: install the [pandas] extra") from None
-    if floats:
-        rows = [
-            {key: float(cell) if isinstance(cell, Decimal) else cell for key, cell in row.items()}
-            for row in rows
-        ]
-    return pandas.DataFrame(list(rows))
+
+    def series(key: str, values: list[Any]) -> pandas.Series[Any]:
+        kind = next((type(value) for value in values if value is not None), None) or _kind_of(key)
+        # Not Arrow's strings, which refuse the broken characters that an invalid name may hold.
+        text = pandas.StringDtype("python")
+        types: dict[type, Any] = {bool: "boolean", str: text, Decimal: float if floats else object}
+        return pandas.Series(values, dtype=types.get(kind, object))
+
+    frame = {}
+    for key in rows[0] if rows else columns:
+        values = [row[key] for row in rows]
+        frame[key] = series(key, values)
+        if key == "name":
+            frame["unicode_name"] = series(key, [unicode_name(str(name)) for name in values])
+    return pandas.DataFrame(frame)
+
+
+def _kind_of(column: str) -> type:
+    if column in _FLAGS:
+        return bool
+    if column.startswith(_COMMANDS) and not column.endswith(("_period", "_currency")):
+        return Decimal
+    return object if column == "effective" else str
