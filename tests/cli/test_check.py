@@ -315,3 +315,18 @@ def test_overwrite_spares_the_file_if_it_is_the_input_or_the_login_fails(epp_san
 
 def test_an_input_with_no_names_says_so(epp_sandbox):
     assert "holds no names" in run(epp_sandbox, "--input", "-", stdin="# nothing\n").stderr
+
+
+def test_a_flag_that_takes_a_list_may_be_repeated(epp_sandbox):
+    lists = ["--commands", "create", "--commands", "renew,create", "--tlds", "a", "--tlds", "b,c"]
+    found = rows(run(epp_sandbox, "plain", *lists, "--format", "jsonl").stdout)
+    assert [row["name"] for row in found] == ["plain.a", "plain.b", "plain.c"]
+    assert [price["command"] for price in found[0]["prices"]] == ["create", "renew"]
+
+
+def test_an_audit_compares_each_repeated_command(tmp_path):
+    listed = tmp_path / "example-USD-2026-01-31-1.CSV"
+    listed.write_text("fqdn,class,reg_fee,renewal_fee,restore_fee\ngold.example,premium-gold,1,2,3")
+    commands = ["--commands", "create", "--commands", "renew"]
+    found = eppfee("list", "audit", listed, "--sandbox", *commands).stdout
+    assert ["create" in found, "renew" in found, "restore" in found] == [True, True, False]
