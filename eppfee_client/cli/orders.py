@@ -20,12 +20,13 @@ from eppfee_client.changes.journal.sqlite import SqliteStore
 from eppfee_client.cli.check.rows import Format, json_value
 from eppfee_client.cli.connection import RegistryOptions
 from eppfee_client.cli.option_groups import with_option_groups
-from eppfee_client.cli.tables import format_table
+from eppfee_client.cli.tables import format_line, format_table
 from eppfee_client.client.profiles import config_path, load_profiles
 from eppfee_client.models.amounts import total
 from eppfee_client.models.display import printable, spreadsheet_text
 from eppfee_client.models.errors import InvalidArgument, OutcomeUnknown
 from eppfee_client.models.money import money_text
+from eppfee_client.models.tabular import with_unicode_names
 
 app = typer.Typer()
 
@@ -115,7 +116,8 @@ def _print_table(rows: Iterator[dict[str, object]]) -> None:
                     row[column] = money_text(amount, str(row["currency"] or ""))
         # One account's orders need no column for it.
         columns = [c for c in _COLUMNS if c != "account" or len({row[c] for row in page}) > 1]
-        print(format_table(columns, ([row[c] for c in columns] for row in page)), end="")
+        cells = ([row[c] for c in columns] for row in page)
+        print(format_table(*with_unicode_names(columns, cells)), end="")
 
 
 def _csv_cell(value: object) -> str:
@@ -180,7 +182,7 @@ def resolve(context: typer.Context, journal: Journal = None, *, registry: Regist
                     outcome = "applied" if await client.resolve(order.intent) else "not-applied"
                 except OutcomeUnknown:
                     outcome, is_any_left = "unknown", True
-                print(printable(f"{order.key}  {order.command} {order.name}  {outcome}"))
+                print(format_line(order.key, f"{order.command} {order.name}", outcome), end="")
         return is_any_left
 
     if anyio.run(run):

@@ -21,7 +21,8 @@ def orders(epp_sandbox, journal):
         epp_sandbox.inject(Fault("cut", when="after"), Fault("error", code=2201, times=4))
         with pytest.raises(OutcomeUnknown):
             client.create("lost.example", fee=10, currency="EUR", order="lost")
-    return lambda *more: eppfee("orders", *more, "--journal", journal, EPPFEE_PASSWORD="sandbox-pw")
+    variables = {"EPPFEE_PASSWORD": "sandbox-pw", "COLUMNS": ""}
+    return lambda *more: eppfee("orders", *more, "--journal", journal, **variables)
 
 
 def test_orders_are_listed_with_their_totals_and_the_unknown_are_resolved(orders, epp_sandbox):

@@ -61,7 +61,7 @@ class TableWriter:
     def finish(self) -> None:
         page, self._page = self._page, []
         if page:
-            self._file.write(format_table(*summary_table(page)))
+            self._file.write(format_table(*summary_table(page), file=self._file))
 
 
 class JsonLinesWriter:
