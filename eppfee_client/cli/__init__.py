@@ -5,7 +5,7 @@ import os
 import sys
 
 from eppfee_client.cli.app import app as commands
-from eppfee_client.models.display import printable
+from eppfee_client.cli.tables import tell
 from eppfee_client.models.errors import (
     AuthenticationError,
     EppError,
@@ -31,14 +31,14 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     except (EppError, OSError) as error:
-        print(f"eppfee: {_describe(error)}", file=sys.stderr)
+        tell(_describe(error))
         sys.exit(2 if isinstance(error, InvalidArgument) else 1)
 
 
 def _describe(error: EppError | OSError) -> str:
     if isinstance(error, OSError):
         cause = error.strerror or str(error)
-        return printable(f"{error.filename}: {cause}" if error.filename else cause)
+        return f"{error.filename}: {cause}" if error.filename else cause
     if isinstance(error, AuthenticationError | SessionLimit):
         return f"failed at the login step: {error}"
     if isinstance(error, TransportError) and error.step not in ("command", "queue"):

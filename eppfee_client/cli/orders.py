@@ -17,7 +17,7 @@ import typer
 
 from eppfee_client.changes.journal.orders import Order, OrderTable, open_store
 from eppfee_client.changes.journal.sqlite import SqliteStore
-from eppfee_client.cli.check.rows import Format, json_value
+from eppfee_client.cli.check.rows import json_value
 from eppfee_client.cli.connection import RegistryOptions
 from eppfee_client.cli.option_groups import with_option_groups
 from eppfee_client.cli.tables import format_line, format_table
@@ -40,6 +40,12 @@ Journal = Annotated[
         envvar="EPPFEE_JOURNAL", help="A file or a postgresql:// URL. By default, the profile's."
     ),
 ]
+
+
+class _Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSONL = "jsonl"
 
 
 class State(StrEnum):
@@ -133,7 +139,9 @@ def orders(
     profile: Annotated[str | None, typer.Option(help="Take the journal from this profile.")] = None,
     config: Annotated[Path | None, typer.Option(help="The configuration file.")] = None,
     state: Annotated[State | None, typer.Option(help="Show only these orders.")] = None,
-    output_format: Annotated[Format, typer.Option("--format")] = Format.TABLE,
+    output_format: Annotated[
+        _Format, typer.Option("--format", help="How to show them.")
+    ] = _Format.TABLE,
 ) -> None:
     """List a journal's orders, oldest first, with their amounts and the totals by currency.
 
@@ -146,9 +154,9 @@ def orders(
         return
     table, totals = _open(_find_journal(journal, profile, config)), _Totals()
     rows = map(_row, totals.adding(table.each(None, state.value if state else None)))
-    if output_format is Format.TABLE:
+    if output_format is _Format.TABLE:
         _print_table(rows)
-    elif output_format is Format.CSV:
+    elif output_format is _Format.CSV:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(_COLUMNS_IN_FILES)
         writer.writerows(map(_csv_cell, row.values()) for row in rows)
@@ -157,7 +165,7 @@ def orders(
             print(json.dumps(row, default=json_value))
     # In a file's format they would be taken for one more order.
     for line in totals.lines():
-        print(printable(line), file=sys.stdout if output_format is Format.TABLE else sys.stderr)
+        print(printable(line), file=sys.stdout if output_format is _Format.TABLE else sys.stderr)
     table.store.close()
 
 

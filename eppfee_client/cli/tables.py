@@ -99,6 +99,12 @@ def format_line(*parts: str) -> str:
     return "".join(line + "\n" for line in _flow(map(cell_text, parts), line_width(), "", _GAP))
 
 
+def tell(message: str) -> None:
+    """Say something on standard error: in one line for a log, and in whole words on a terminal."""
+    room = shutil.get_terminal_size().columns if sys.stderr.isatty() else sys.maxsize
+    print(*_flow([cell_text(f"eppfee: {message}")], room, "", _GAP), sep="\n", file=sys.stderr)
+
+
 def _flow(parts: Iterable[str], room: int, first: str = "", indent: str = "") -> Iterator[str]:
     """Fill lines with the parts. Only one that is too long for a line is broken, between words."""
     line = ""

@@ -330,3 +330,32 @@ def test_an_audit_compares_each_repeated_command(tmp_path):
     commands = ["--commands", "create", "--commands", "renew"]
     found = eppfee("list", "audit", listed, "--sandbox", *commands).stdout
     assert ["create" in found, "renew" in found, "restore" in found] == [True, True, False]
+
+
+def test_each_of_several_files_counts(epp_sandbox, tmp_path):
+    options = []
+    for word in ("one", "two"):
+        (tmp_path / f"{word}.txt").write_text(f"{word}.example\nheld-{word}.example\n")
+        (tmp_path / f"{word}.csv").write_text(f"name,status\nheld-{word}.example,REGISTERED\n")
+        options += ["--input", f"{word}.txt", "--skip-unavailable", f"{word}.csv"]
+    found = rows(run(epp_sandbox, *options, "--format", "jsonl", cwd=tmp_path).stdout)
+    assert [row["available"] for row in found] == [True, False, True, False]
+    assert asked(epp_sandbox) == ["one.example", "two.example"]
+
+
+@pytest.mark.parametrize(
+    ("file", "status", "names_asked"),
+    [("names.csv", 2, []), ("./words", 2, []), ("zone.example", 0, ["zone.example"])],
+)
+def test_a_file_given_as_a_name_gets_a_hint(epp_sandbox, tmp_path, file, status, names_asked):
+    (tmp_path / file).write_text("gold.example\n")
+    result = run(epp_sandbox, file, cwd=tmp_path)
+    assert f"--input {file}" in result.stderr
+    assert (result.returncode, asked(epp_sandbox)) == (status, names_asked)
+
+
+@pytest.mark.parametrize("output", ["out.csv", "out.xlsx"])
+def test_a_run_that_got_no_answer_leaves_no_file_in_the_way(epp_sandbox, tmp_path, output):
+    result = run(epp_sandbox, "a.example", "--currency", "EUR", "--output", tmp_path / output)
+    assert (result.returncode, "--resume" in result.stderr) == (1, False)
+    assert list(tmp_path.iterdir()) == []

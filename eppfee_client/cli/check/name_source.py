@@ -3,21 +3,26 @@
 import io
 import os
 import queue
+import shlex
 import sqlite3
 import threading
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
 import anyio
 
+from eppfee_client.cli.tables import tell
 from eppfee_client.lists import expand_names, read_names
 from eppfee_client.models.display import spreadsheet_text
-from eppfee_client.models.errors import InvalidName
+from eppfee_client.models.errors import InvalidArgument, InvalidName
 from eppfee_client.models.names import normalize_name
 
 _PIPE_BACKLOG = 2000
 _PIPE_POLL_SECONDS = 0.005
+_FILE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".gz", ".bz2")
 
 
 class SeenNames:
@@ -50,41 +55,65 @@ class SeenNames:
 
 
 class NameSource:
-    """The arguments, then the input file. A missing file is reported when this is made."""
+    """The arguments, then the input files. A missing file is reported when this is made."""
 
     def __init__(
         self,
         arguments: Sequence[str],
-        path: Path | None,
+        paths: Sequence[Path],
         *,
         tlds: Sequence[str],
         encoding: str | None,
         column: str | None,
+        sheet: str | None,
     ) -> None:
-        def read() -> Iterable[str]:
-            names = expand_names(arguments, tlds=tlds)
-            if path is None:
-                return names
+        for argument in arguments:
+            _notice_file(argument)
+
+        def read_file(path: Path) -> Iterable[str]:
             # Not sys.stdin, whose lock a blocked thread would hold against Python's shutdown.
             source = io.BufferedReader(io.FileIO(0, closefd=False)) if str(path) == "-" else path
-            return chain(names, read_names(source, tlds=tlds, encoding=encoding, column=column))
+            return read_names(source, tlds=tlds, encoding=encoding, column=column, sheet=sheet)
+
+        def read() -> Iterable[str]:
+            return chain(expand_names(arguments, tlds=tlds), *map(read_file, paths))
 
         self._read = read
-        self._may_block = path is not None and (
+        self._may_block = any(
             str(path) == "-"
             or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path))
+            for path in paths
         )
         self._names = None if self._may_block else read()
 
+    @cached_property
     def count(self) -> int | None:
-        """Count the names, unless they can be read only once."""
+        """How many names there are, with repeats, unless they can be read only once."""
         return None if self._may_block else sum(1 for _ in self._read())
+
+    def has_more_than(self, limit: int) -> bool:
+        """Say whether there are known to be more distinct names than that."""
+        if self.count is None or self.count <= limit:
+            return False
+        with closing(SeenNames()) as seen:
+            return any(seen.add(name) and seen.count > limit for name in self._read())
 
     def unseen(self, seen: SeenNames) -> Iterator[str] | AsyncIterator[str]:
         """Return each name that has not been seen, once."""
         if self._names is not None:
             return filter(seen.add, self._names)
         return _FromThread(self._read, seen.add)
+
+
+def _notice_file(argument: str) -> None:
+    """Refuse a file given as a name. Only hint if it may be both, as a zone file's name is."""
+    if os.path.isfile(argument):
+        hint = (
+            f"{argument} is a file: to check the names in it, use --input {shlex.quote(argument)}"
+        )
+        if argument.lower().endswith(_FILE_ENDINGS) or os.path.dirname(argument):
+            raise InvalidArgument(hint)
+        tell(hint)
 
 
 class _FromThread:

@@ -16,6 +16,7 @@ from typing import BinaryIO, TextIO
 
 from eppfee_client.cli.check.name_source import SeenNames
 from eppfee_client.cli.check.rows import Format, Row, Writer, csv_header, make_writer, read_row
+from eppfee_client.cli.tables import tell
 from eppfee_client.models.errors import EppError, InvalidArgument
 from eppfee_client.models.quotes import Quote
 
@@ -23,6 +24,15 @@ RESUME_VERSION = 1
 
 # Asking again would only get the same answer.
 _LASTING_ERRORS = ("invalid name", "refused:")
+
+
+def _may_pass(error: str | None) -> bool:
+    return bool(error and not error.startswith(_LASTING_ERRORS))
+
+
+def resume_file(path: Path) -> Path:
+    """Return the file that holds the options of the run in `path`."""
+    return Path(f"{path}.resume")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +59,9 @@ class Results:
         self, writer: Writer, file: TextIO, journal: TextIO | None, options: RunOptions, errors: int
     ) -> None:
         self.errors = errors
+        #: Whether a resumed run would ask about some name again.
+        self.may_pass = False
+        self.is_untouched = True
         self._writer = writer
         self._files = [file, journal] if journal else [file]
         self._journal = journal
@@ -57,6 +70,8 @@ class Results:
     def add(self, quote: Quote) -> None:
         """Record a quote. Errors are never filtered out."""
         self.errors += quote.error is not None
+        self.may_pass = self.may_pass or _may_pass(quote.error)
+        self.is_untouched = False
         if quote.error or not (
             (self._options.premium_only and not quote.premium)
             or (self._options.available_only and not quote.available)
@@ -78,6 +93,7 @@ def open_results(
     """Give the results of a run. When resuming, `seen` gets the names that are done."""
     with ExitStack() as stack:
         file, journal, errors, is_empty = sys.stdout, None, 0, True
+        is_new = path is not None and not os.path.lexists(path)
         if path is not None:
             exists = path.is_file() and path.stat().st_size > 0
             if exists and not (resume or overwrite):
@@ -92,14 +108,25 @@ def open_results(
             is_empty = not resume or path.stat().st_size == 0
         writer = make_writer(options.format, file, options.commands, header=is_empty)
         stack.callback(writer.finish)
-        yield Results(writer, file, journal, options, errors)
+        results = Results(writer, file, journal, options, errors)
+        try:
+            yield results
+        except BaseException:
+            if path is not None and is_new and results.is_untouched:
+                # Nothing was answered, so leave nothing that would stop the corrected command.
+                stack.close()
+                path.unlink(missing_ok=True)
+                resume_file(path).unlink(missing_ok=True)
+            elif journal:
+                tell(f"the rows so far are in {path}; add --resume to continue")
+            raise
 
 
 @contextmanager
 def _open_journal(
     path: Path, options: RunOptions, seen: SeenNames, resume: bool, has_rows: bool
 ) -> Iterator[TextIO]:
-    journal = path.with_name(path.name + ".resume")
+    journal = resume_file(path)
     if not path.parent.is_dir():
         raise InvalidArgument(f"cannot write {path}: the folder {path.parent} does not exist")
     with journal.open("a", encoding="ascii", newline="") as file:
@@ -203,7 +230,7 @@ def _keep_answered_rows(path: Path, options: RunOptions, seen: SeenNames) -> int
     try:
         with draft.open("wb") as file:
             for line, row in _rows(path, options):
-                if row and row.error and not row.error.startswith(_LASTING_ERRORS):
+                if row and _may_pass(row.error):
                     continue
                 if row is None or seen.add(row.name):
                     errors += bool(row and row.error)

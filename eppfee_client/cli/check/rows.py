@@ -11,9 +11,22 @@ from typing import NamedTuple, Protocol, TextIO
 from eppfee_client.cli.tables import format_table
 from eppfee_client.models.amounts import format_amount
 from eppfee_client.models.display import spreadsheet_text
+from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.quotes import Quote, summary_table
 
 _PAGE_ROWS = 1000
+_OTHER_SPREADSHEETS = (
+    ".xls",
+    ".xlsb",
+    ".xlsm",
+    ".xlt",
+    ".xltx",
+    ".xltm",
+    ".ods",
+    ".ots",
+    ".fods",
+    ".numbers",
+)
 
 
 class Format(StrEnum):
@@ -22,13 +35,27 @@ class Format(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSONL = "jsonl"
+    XLSX = "xlsx"
 
     @classmethod
-    def for_output(cls, path: Path | None) -> "Format":
-        """Return the default: a table on the screen, and by its ending for a file."""
+    def for_output(cls, path: Path | None, chosen: "Format | None") -> "Format":
+        """Return the format: by default a table on the screen, and by its ending for a file."""
         if path is None:
-            return cls.TABLE
-        return cls.JSONL if path.suffix.lower() in (".jsonl", ".ndjson", ".json") else cls.CSV
+            if chosen is cls.XLSX:
+                raise InvalidArgument("--format xlsx needs --output FILE.xlsx")
+            return chosen or cls.TABLE
+        ending = path.suffix.lower()
+        if ending in _OTHER_SPREADSHEETS:
+            raise InvalidArgument(f"cannot write {ending} files: end --output in .xlsx or .csv")
+        endings = {".xlsx": cls.XLSX, ".csv": cls.CSV}
+        endings |= dict.fromkeys((".jsonl", ".ndjson", ".json"), cls.JSONL)
+        implied = endings.get(ending)
+        # A spreadsheet goes by the name, and would call the file damaged.
+        if chosen and implied and (chosen is cls.XLSX) != (implied is cls.XLSX):
+            raise InvalidArgument(
+                f"--format {chosen} does not go with a file that ends in {ending}"
+            )
+        return chosen or implied or cls.CSV
 
 
 def json_value(value: object) -> str:

@@ -1,0 +1,154 @@
+"""A table as an xlsx workbook (ECMA-376), written row by row.
+
+Not with openpyxl, which puts a Decimal through a float: 9.95 is stored as 9.949999999999999.
+"""
+
+import re
+import zipfile
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from itertools import chain, islice
+from typing import IO
+from xml.sax.saxutils import escape
+
+from openpyxl.utils import get_column_letter
+from rich.cells import cell_len
+
+from eppfee_client.models.amounts import format_amount
+from eppfee_client.models.display import printable, shorten
+
+Cell = str | bool | Decimal | None
+
+#: The rows of a sheet, less the header.
+MAX_ROWS = 2**20 - 1
+
+_MAX_TEXT = 32_767
+_MAX_DIGITS = 15  # A spreadsheet would round a number that has more.
+_MAX_WIDTH = 60
+_ROWS_MEASURED = 1000
+
+_SCHEMAS = "http://schemas.openxmlformats.org"
+_MAIN = f"{_SCHEMAS}/spreadsheetml/2006/main"
+_LINKS = f"{_SCHEMAS}/officeDocument/2006/relationships"
+_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
+
+# Places in <cellXfs>. After them comes a style for each number of decimals.
+_HEADER, _TEXT, _AMOUNT = 1, 2, 3
+_DECIMALS = range(_MAX_DIGITS + 1)
+_FIRST_OWN_FORMAT = 164
+
+# Spreadsheets read _x0041_ as "A", unless its first underscore is itself written that way.
+_LOOKS_ESCAPED = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
+
+
+def write_workbook(
+    file: IO[bytes], headers: Sequence[str], rows: Iterable[Sequence[Cell]], *, count: int
+) -> None:
+    """Write `count` rows under a bold, frozen header with filters. No cell is ever a formula."""
+    rows = iter(rows)
+    head = [headers, *islice(rows, _ROWS_MEASURED)]
+    letters = [get_column_letter(at + 1) for at in range(len(headers))]
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, xml in _fixed_parts().items():
+            archive.writestr(name, _DECLARATION + xml)
+        with archive.open("xl/worksheets/sheet1.xml", "w") as sheet:
+            extent = f"A1:{letters[-1]}{count + 1}"
+            sheet.write(_opening(head, extent).encode())
+            for number, row in enumerate(chain(head, rows), 1):
+                cells = "".join(
+                    _cell(f"{letter}{number}", value, _HEADER if number == 1 else _TEXT)
+                    for letter, value in zip(letters, row, strict=True)
+                    if value is not None
+                )
+                sheet.write(f'<row r="{number}">{cells}</row>'.encode())
+            sheet.write(f'</sheetData><autoFilter ref="{extent}"/></worksheet>'.encode())
+
+
+def _cell(place: str, value: str | bool | Decimal, text_style: int) -> str:
+    if isinstance(value, bool):
+        return f'<c r="{place}" t="b"><v>{value:d}</v></c>'
+    if isinstance(value, Decimal):
+        value = format_amount(value)
+        if len(value.replace(".", "").strip("-0")) <= _MAX_DIGITS:
+            style = _AMOUNT + min(len(value.partition(".")[2]), _MAX_DIGITS)
+            return f'<c r="{place}" s="{style}"><v>{value}</v></c>'
+    # A spreadsheet counts a character beyond U+FFFF as two.
+    text = printable(value)
+    text = shorten(text, _MAX_TEXT if text.isascii() else _MAX_TEXT // 2)
+    text = _LOOKS_ESCAPED.sub("_x005F_", escape(text))
+    tag = '<t xml:space="preserve">' if text != text.strip() else "<t>"
+    return f'<c r="{place}" s="{text_style}" t="inlineStr"><is>{tag}{text}</t></is></c>'
+
+
+def _opening(head: Sequence[Sequence[Cell]], extent: str) -> str:
+    columns = ""
+    for at, column in enumerate(zip(*head, strict=True), 1):
+        # The margin is for the filter's button, and for an amount's separators.
+        longest = max(cell_len(str(cell)) for cell in column if cell is not None)
+        width = min(max(longest, 10) + 4, _MAX_WIDTH)
+        columns += f'<col min="{at}" max="{at}" width="{width}" customWidth="1"/>'
+    return (
+        f'{_DECLARATION}<worksheet xmlns="{_MAIN}"><dimension ref="{extent}"/>'
+        '<sheetViews><sheetView workbookViewId="0">'
+        '<pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/>'
+        f"</sheetView></sheetViews><cols>{columns}</cols><sheetData>"
+    )
+
+
+def _styles() -> str:
+    formats = "".join(
+        f'<numFmt numFmtId="{_FIRST_OWN_FORMAT + n}" formatCode="#,##{0:.{n}f}"/>'
+        for n in _DECIMALS
+    )
+    # Format 49 is "text": such a cell does not become a formula or a date even when it is edited.
+    styles = [(0, 0), (49, 1), (49, 0), *((_FIRST_OWN_FORMAT + n, 0) for n in _DECIMALS)]
+    cells = "".join(
+        f'<xf numFmtId="{number_format}" fontId="{font}" fillId="0" borderId="0" xfId="0" '
+        'applyNumberFormat="1" applyFont="1"/>'
+        for number_format, font in styles
+    )
+    face = '<sz val="11"/><name val="Calibri"/><family val="2"/>'
+    return (
+        f'<styleSheet xmlns="{_MAIN}"><numFmts count="{len(_DECIMALS)}">{formats}</numFmts>'
+        f'<fonts count="2"><font>{face}</font><font><b/>{face}</font></fonts>'
+        '<fills count="2"><fill><patternFill patternType="none"/></fill>'
+        '<fill><patternFill patternType="gray125"/></fill></fills>'
+        '<borders count="1"><border><left/><right/><top/><bottom/><diagonal/></border></borders>'
+        '<cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/>'
+        f'</cellStyleXfs><cellXfs count="{len(styles)}">{cells}</cellXfs>'
+        '<cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles>'
+        "</styleSheet>"
+    )
+
+
+def _links(**targets: str) -> str:
+    links = "".join(
+        f'<Relationship Id="rId{number}" Type="{_LINKS}/{kind}" Target="{target}"/>'
+        for number, (kind, target) in enumerate(targets.items(), 1)
+    )
+    return f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">{links}</Relationships>'
+
+
+def _fixed_parts() -> dict[str, str]:
+    kinds = {"workbook": "sheet.main", "worksheets/sheet1": "worksheet", "styles": "styles"}
+    overrides = "".join(
+        f'<Override PartName="/xl/{part}.xml" ContentType="{_TYPE}.{kind}+xml"/>'
+        for part, kind in kinds.items()
+    )
+    return {
+        "[Content_Types].xml": (
+            f'<Types xmlns="{_SCHEMAS}/package/2006/content-types"><Default Extension="rels" '
+            'ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
+            f'<Default Extension="xml" ContentType="application/xml"/>{overrides}</Types>'
+        ),
+        "_rels/.rels": _links(officeDocument="xl/workbook.xml"),
+        "xl/workbook.xml": (
+            f'<workbook xmlns="{_MAIN}" xmlns:r="{_LINKS}"><bookViews><workbookView/></bookViews>'
+            '<sheets><sheet name="Prices" sheetId="1" r:id="rId1"/></sheets></workbook>'
+        ),
+        "xl/_rels/workbook.xml.rels": _links(
+            worksheet="worksheets/sheet1.xml", styles="styles.xml"
+        ),
+        "xl/styles.xml": _styles(),
+    }
