@@ -12,12 +12,15 @@ import pytest
 from eppfee_client.testing import Fault, Tier
 from tests.support import (
     EPPFEE,
+    FEE,
     Scripted,
     closed_port,
     environment,
     eppfee,
     fee_check,
+    greeting,
     names,
+    priced,
     sent,
 )
 
@@ -359,3 +362,12 @@ def test_a_run_that_got_no_answer_leaves_no_file_in_the_way(epp_sandbox, tmp_pat
     result = run(epp_sandbox, "a.example", "--currency", "EUR", "--output", tmp_path / output)
     assert (result.returncode, "--resume" in result.stderr) == (1, False)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_idn_table_is_sent_and_a_resumed_run_keeps_to_it(tmp_path):
+    options = ["bücher.example", "--output", tmp_path / "out.csv", "--resume"]
+    with Scripted(priced, greeting(FEE, "urn:ietf:params:xml:ns:idn-1.0")) as server:
+        assert run(server, *options, "--idn-table", "de").returncode == 0
+        other = run(server, *options, "--idn-table", "fr")
+    assert [":table>de<" in command for command in server.commands] == [True]
+    assert (other.returncode, 'idn_table was "de"' in other.stderr) == (2, True)

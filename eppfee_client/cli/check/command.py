@@ -88,6 +88,9 @@ def check(
     currency: Annotated[str | None, _prices("A code such as USD.")] = None,
     phase: Annotated[str | None, _prices("A launch phase, such as sunrise.")] = None,
     subphase: Annotated[str | None, _prices("A part of that phase.")] = None,
+    idn_table: Annotated[
+        str | None, _prices("The table or language of the IDNs, such as de.")
+    ] = None,
     output: Annotated[
         Path | None, _results("Write to this .xlsx, .csv or .jsonl file.", "--output", "-o")
     ] = None,
@@ -116,7 +119,7 @@ def check(
     """
     output = None if str(output) == "-" else output
     inputs, skipped = list(dict.fromkeys(input_files or [])), skip_unavailable or []
-    question = make_question(_words(commands), period, currency, phase, subphase)
+    question = make_question(_words(commands), period, currency, phase, subphase, idn_table)
     options = RunOptions(
         format=Format.for_output(output, output_format),
         registry=registry.identity(),
@@ -126,6 +129,7 @@ def check(
         currency=question.currency,
         phase=phase,
         subphase=subphase,
+        idn_table=idn_table,
         tlds=[normalize_suffix(tld) for tld in _words(tlds)],
         premium_only=premium_only,
         available_only=available_only,

@@ -47,6 +47,7 @@ class RunOptions:
     currency: str | None
     phase: str | None
     subphase: str | None
+    idn_table: str | None
     tlds: list[str]
     premium_only: bool
     available_only: bool
