@@ -70,10 +70,11 @@ def format_table(
 def _columns_that_fit(
     columns: Sequence[Sequence[str]], widths: list[int], amounts: list[bool], key: int, room: int
 ) -> list[int]:
-    """Give room to the name, then to amounts, then to the columns that most rows fill."""
+    """Give room to the name, its availability, amounts, and then what most rows fill."""
 
-    def rank(at: int) -> tuple[bool, int, int]:
-        return not amounts[at], columns[at].count(""), max(widths[at], _NARROW_COLUMN)
+    def rank(at: int) -> tuple[bool, bool, int, int]:
+        is_minor, gaps = columns[at][0] != "available", columns[at].count("")
+        return is_minor, not amounts[at], gaps, max(widths[at], _NARROW_COLUMN)
 
     shown, used = [key], widths[key]
     for at in sorted(range(len(columns)), key=rank):

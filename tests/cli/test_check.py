@@ -173,8 +173,11 @@ def test_a_killed_run_resumes_with_no_row_lost_or_doubled(epp_sandbox, many, kin
         while not output.exists() or output.read_text().count("\n") < 100:
             assert process.poll() is None
             time.sleep(0.02)
-        assert "another run" in run(epp_sandbox, *options, "--resume").stderr
+        process.send_signal(signal.SIGSTOP)  # Or it might end while the second run starts.
+        second = run(epp_sandbox, *options, "--resume")
         process.send_signal(how)
+        process.send_signal(signal.SIGCONT)
+        assert "another run" in second.stderr
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == (130 if how == signal.SIGINT else -9)
     output.write_bytes(output.read_bytes()[:-20])
@@ -371,3 +374,34 @@ def test_the_idn_table_is_sent_and_a_resumed_run_keeps_to_it(tmp_path):
         other = run(server, *options, "--idn-table", "fr")
     assert [":table>de<" in command for command in server.commands] == [True]
     assert (other.returncode, 'idn_table was "de"' in other.stderr) == (2, True)
+
+
+def test_a_mistyped_file_and_a_bare_label_each_get_a_hint(epp_sandbox, tmp_path):
+    said = run(epp_sandbox, "nmaes.xlsx", "gold", cwd=tmp_path).stderr
+    assert ("use --input" in said, "pass --tlds" in said) == (True, True)
+    assert run(epp_sandbox, "https://a.example/b.csv", "a b").stderr == (
+        "eppfee: 1 name got an error\n"
+    )
+
+
+HEADER = "name,available,premium,class,reason,error,currency,create,create_period\n"
+GOLD = "gold.example,true,true,premium-gold,,,USD,1250.00,1y\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ((HEADER + GOLD).replace(",", ";"), "saved again by a spreadsheet"),
+        (HEADER + GOLD + "Total,,,,,,,1250.00,\n", "line 3 of"),
+    ],
+)
+def test_an_edited_file_is_not_resumed(epp_sandbox, tmp_path, text, cause):
+    (output := tmp_path / "out.csv").write_text(text)
+    result = run(epp_sandbox, "plain.example", "--output", output, "--resume")
+    assert (result.returncode, cause in result.stderr, output.read_text()) == (2, True, text)
+
+
+def test_empty_rows_are_dropped_on_resuming(epp_sandbox, tmp_path):
+    (output := tmp_path / "out.csv").write_text(HEADER + "  \n" + GOLD + ",,,,,,,,\n")
+    assert run(epp_sandbox, "gold.example", "--output", output, "--resume").returncode == 0
+    assert (output.read_text(), asked(epp_sandbox)) == (HEADER + GOLD, [])

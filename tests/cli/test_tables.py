@@ -53,6 +53,7 @@ def test_names_and_amounts_stay_whole_among_many_commands(columns):
     text = "\n".join(on_terminal("check", "--sandbox", *names, *commands, columns=columns))
     assert {LONG, "日本語ドメイン.example", "xn--eckwd4c7c5976acvb2w6i.example"} < set(text.split())
     assert (text.count("1250.00 USD"), text.count("40.00 USD")) == (3, 5)
+    assert "available" in text.splitlines()[0]
 
 
 def test_wide_prose_without_spaces_is_folded_and_none_is_lost():

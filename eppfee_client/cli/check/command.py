@@ -166,12 +166,20 @@ def check(
 
     # The files close after the logout, so that no session idles while a workbook is made.
     with closing(SeenNames()) as seen, ExitStack() as files:
-        errors = anyio.run(run, files).errors
-    if not seen.count:
-        tell("the input holds no names")
-    if errors:
-        tell(f"{errors:,} name{'s' * (errors > 1)} got an error")
+        results = anyio.run(run, files)
+    _sum_up(results, seen.count, output)
+    if results.errors:
         raise typer.Exit(1)
+
+
+def _sum_up(results: Results, count: int, output: Path | None) -> None:
+    if not count:
+        tell("the input holds no names")
+    elif output and sys.stderr.isatty():
+        tell(f"checked {count:,} name{'s' * (count > 1)}; the results are in {output}")
+    if errors := results.errors:
+        advice = "; for those with no TLD, pass --tlds" if results.has_bare_labels else ""
+        tell(f"{errors:,} name{'s' * (errors > 1)} got an error{advice}")
 
 
 async def _check_all(

@@ -107,13 +107,16 @@ class NameSource:
 
 def _notice_file(argument: str) -> None:
     """Refuse a file given as a name. Only hint if it may be both, as a zone file's name is."""
+    is_named_like_file = argument.lower().endswith(_FILE_ENDINGS)
     if os.path.isfile(argument):
         hint = (
             f"{argument} is a file: to check the names in it, use --input {shlex.quote(argument)}"
         )
-        if argument.lower().endswith(_FILE_ENDINGS) or os.path.dirname(argument):
+        if is_named_like_file or os.path.dirname(argument):
             raise InvalidArgument(hint)
         tell(hint)
+    elif is_named_like_file and "://" not in argument:
+        tell(f"{argument} is checked as a domain name: to read a file of names, use --input")
 
 
 class _FromThread:

@@ -17,6 +17,7 @@ from typing import BinaryIO, TextIO
 from eppfee_client.cli.check.name_source import SeenNames
 from eppfee_client.cli.check.rows import Format, Row, Writer, csv_header, make_writer, read_row
 from eppfee_client.cli.tables import tell
+from eppfee_client.lists.cells.names_and_dates import is_label
 from eppfee_client.models.errors import EppError, InvalidArgument
 from eppfee_client.models.quotes import Quote
 
@@ -62,6 +63,7 @@ class Results:
         self.errors = errors
         #: Whether a resumed run would ask about some name again.
         self.may_pass = False
+        self.has_bare_labels = False
         self.is_untouched = True
         self._writer = writer
         self._files = [file, journal] if journal else [file]
@@ -70,8 +72,10 @@ class Results:
 
     def add(self, quote: Quote) -> None:
         """Record a quote. Errors are never filtered out."""
-        self.errors += quote.error is not None
-        self.may_pass = self.may_pass or _may_pass(quote.error)
+        if quote.error is not None:
+            self.errors += 1
+            self.may_pass |= _may_pass(quote.error)
+            self.has_bare_labels |= is_label(quote.name)
         self.is_untouched = False
         if quote.error or not (
             (self._options.premium_only and not quote.premium)
@@ -200,11 +204,14 @@ def _rows(path: Path, options: RunOptions) -> Iterator[tuple[bytes, Row | None]]
             ):
                 return  # A kill tore it.
             if is_header and text != header:
-                raise _other_options(path, f"its first line is not {header}")
-            row = (
-                None if is_header or not text else read_row(options.format, text, options.commands)
-            )
-            if text and not is_header and row is None:
+                raise InvalidArgument(
+                    f"cannot resume: {path} was saved again by a spreadsheet, or made with other "
+                    f"options (its first line is not {header})"
+                )
+            if not text.strip(","):
+                continue
+            row = None if is_header else read_row(options.format, text, options.commands)
+            if not is_header and row is None:
                 raise InvalidArgument(
                     f"cannot resume: line {number} of {path} is not a {options.format} result row"
                 )

@@ -170,6 +170,8 @@ def read_row(kind: Format, line: str, commands: Sequence[str]) -> Row | None:
         else:
             row = dict(zip(csv_header(commands), next(csv.reader([line])), strict=True))
             periods = {name: row[f"{name}_period"] or None for name in commands}
-        return Row(str(row["name"]), str(row["error"] or "") or None, periods)
+        name, error = str(row["name"]), str(row["error"] or "") or None
     except (ValueError, TypeError, KeyError, RecursionError, csv.Error):
         return None
+    # Someone's row of totals has the right number of cells too.
+    return Row(name, error, periods) if error or "." in name else None
