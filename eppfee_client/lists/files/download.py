@@ -7,6 +7,7 @@ import shutil
 import ssl
 from contextlib import ExitStack
 from email.message import Message
+from http.cookiejar import CookieJar
 from pathlib import Path
 from typing import IO
 
@@ -14,6 +15,7 @@ import httpx
 import tenacity
 
 from eppfee_client.lists.files.atomic import atomic_file
+from eppfee_client.lists.files.http_client import client_for
 from eppfee_client.lists.files.options import Options
 from eppfee_client.lists.files.spooling import capped, spool
 from eppfee_client.models.errors import InvalidArgument, ListError
@@ -34,7 +36,10 @@ class _Passing(ListError):
 def public_url(url: str) -> str:
     """Return a URL without the parts that can hold a secret: user, password and query."""
     scheme, _, rest = url.partition("://")
-    return f"{scheme}://{re.split('[?#]', rest.rpartition('@')[2])[0]}"
+    address = re.split("[?#]", rest)[0]
+    if "/" not in address and "@" in rest[len(address) :]:
+        return f"{scheme}://…"  # a ? in a password, or an @ in a token: either side may be secret
+    return f"{scheme}://{address.rpartition('@')[2]}"
 
 
 def download(text: str, options: Options, stack: ExitStack) -> tuple[str | None, IO[bytes]]:
@@ -62,28 +67,22 @@ def download(text: str, options: Options, stack: ExitStack) -> tuple[str | None,
         wait=wait,
         reraise=True,
     )
-    with httpx.Client(
-        verify=_tls_context(options),
-        timeout=options.timeout,
-        trust_env=not is_loopback(url.host),
-        headers={"Accept-Encoding": "identity"},
-    ) as client:
-        try:
-            return retrying(_fetch, client, url, auth, cached, options.max_bytes, stack)
-        except _Passing as error:
-            raise ListError(error.cause) from None
-        except OSError as error:
-            raise ListError(f"the download cannot be stored: {error}") from None
+    try:
+        return retrying(_fetch, url, auth, cached, options, stack)
+    except _Passing as error:
+        raise ListError(error.cause) from None
+    except OSError as error:
+        raise ListError(f"the download cannot be stored: {error}") from None
 
 
 def _fetch(
-    client: httpx.Client,
     url: httpx.URL,
     auth: tuple[str, str] | None,
     cached: Path | None,
-    limit: int,
+    options: Options,
     stack: ExitStack,
 ) -> tuple[str | None, IO[bytes]]:
+    tls, cookies, limit = _tls_context(options), CookieJar(), options.max_bytes
     known, copy = _open_cached(cached, stack)
     conditions = {header: known[key] for key, header in _CONDITIONS.items() if key in known}
     origin = (url.scheme, url.host, url.port)
@@ -91,7 +90,10 @@ def _fetch(
     try:
         for _ in range(MAX_REDIRECTS + 1):
             own = auth if (url.scheme, url.host, url.port) == origin else None
-            with client.stream("GET", url, headers=conditions, auth=own) as response:
+            with (
+                client_for(url, tls, options.timeout, cookies) as client,
+                client.stream("GET", url, headers=conditions, auth=own) as response,
+            ):
                 if response.has_redirect_location:
                     url = _redirected(url, response.headers["location"])
                     continue

@@ -1,8 +1,14 @@
 import gzip
+import logging
+import os
+import select
+import socket
 import ssl
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import httpx
 import pytest
 import trustme
 
@@ -25,6 +31,16 @@ class Handler(BaseHTTPRequestHandler):
                 self.send_header(key, value)
         self.end_headers()
         self.wfile.write(body)
+
+    def do_CONNECT(self):
+        """Be a proxy that tunnels to the test's own server, whatever host is asked for."""
+        self.server.requests.append(self.path)
+        with socket.create_connection(self.server.replies.pop(0).server_address) as far:
+            self.send_response(200)
+            self.end_headers()
+            other = {self.connection: far, far: self.connection}
+            while data := (ready := select.select(other, [], [])[0][0]).recv(2**16):
+                other[ready].sendall(data)
 
     def log_message(self, *args):
         pass
@@ -49,7 +65,7 @@ def serve(authority):
         server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         if tls:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-            authority.issue_cert("127.0.0.1").configure_cert(context)
+            authority.issue_cert("127.0.0.1", "lists.example").configure_cert(context)
             server.socket = context.wrap_socket(server.socket, server_side=True)
         server.replies, server.requests = list(replies), []
         server.url = f"http{'s' * tls}://127.0.0.1:{server.server_port}/{PREMIUM_NAME}"
@@ -137,3 +153,53 @@ def test_a_download_past_the_limit_is_refused(serve, headers):
 def test_other_schemes_are_refused(serve):
     with pytest.raises(ListError, match="over https only"):
         read_premium_list(serve(OK).url.replace("https", "ftp"))
+
+
+def test_no_secret_of_a_url_is_logged_and_other_requests_still_are(serve, ca, caplog):
+    caplog.set_level(logging.DEBUG)
+    server = serve((302, {"Location": "/next?token=secret", "Set-Cookie": "a=secret"}, b""), OK)
+    url = server.url.replace("//", "//reg1:secret@") + "?token=secret"
+    assert list(read_premium_list(url, ca=ca)) == ["gold.example"]
+    assert server.requests[1]["Cookie"] == "a=secret"
+    httpx.get(serve(OK, tls=False).url + "?page=2", trust_env=False)
+    assert "secret" not in caplog.text
+    assert "?page=2" in caplog.text
+
+
+def test_a_token_with_an_at_sign_is_not_shown(serve):
+    server = serve((404, {}, b""), tls=False)
+    with pytest.raises(ListError) as caught:
+        read_premium_list(server.url + "?token=me@secret")
+    assert str(caught.value) == f"{server.url}: the server answered 404 Not Found"
+
+
+@pytest.fixture
+def proxy(serve, monkeypatch):
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setitem(sys.modules, "socksio", None)
+    server = serve(serve(OK), tls=False)
+    server.address = f"127.0.0.1:{server.server_port}"
+    return server
+
+
+def test_proxy_variables_that_do_not_apply_do_no_harm(proxy, ca, monkeypatch):
+    monkeypatch.setenv("HTTPS_PROXY", proxy.address)
+    monkeypatch.setenv("ALL_PROXY", f"socks5://{proxy.address}")
+    monkeypatch.setenv("NO_PROXY", "fd00::/8, [::1]:80,10.0.0.0/8,sts.example")
+    assert list(read_premium_list("https://lists.example/a.csv", ca=ca)) == ["gold.example"]
+    assert proxy.requests == ["lists.example:443"]
+
+
+@pytest.mark.parametrize(
+    ("scheme", "cause"),
+    [
+        ("socks5", "names a SOCKS proxy: install httpx[socks], or add lists.example to NO_PROXY"),
+        ("socks4", "is not an http, https or socks5 URL"),
+    ],
+)
+def test_a_proxy_that_cannot_be_used_is_named(proxy, monkeypatch, scheme, cause):
+    monkeypatch.setenv("ALL_PROXY", f"{scheme}://me:secret@{proxy.address}")
+    with pytest.raises(ListError) as caught:
+        read_premium_list("https://lists.example/a.csv")
+    assert caught.value.cause == f"ALL_PROXY {cause}"
