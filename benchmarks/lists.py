@@ -1,7 +1,7 @@
 """How fast lists load and in how much memory. Run as `python -m benchmarks.lists [ROWS]`.
 
-Each measure runs in a fresh process. Times are CPU seconds, the best of five runs where they
-are compared.
+Each measure runs in a fresh process. Times are CPU seconds, the median of five runs where
+they are compared.
 """
 
 import bz2
@@ -10,6 +10,7 @@ import gzip
 import json
 import random
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -50,6 +51,7 @@ def refuse(path: str) -> None:
 JOBS: dict[str, Callable[[str], object]] = {
     "bare": bare_pass,
     "premium": lists.read_premium_list,
+    "entries": lambda path: deque(lists.read_premium_list(path).values(), maxlen=0),
     "unavailable": lists.read_unavailable_list,
     "validate": validate,
     "names": lambda path: deque(lists.read_names(path), maxlen=0),
@@ -76,10 +78,13 @@ def measure(job: str, path: Path) -> Cost:
     return Cost(*json.loads(subprocess.check_output(command)))
 
 
-def best_of(*jobs: tuple[str, Path]) -> list[Cost]:
+def medians(*jobs: tuple[str, Path]) -> list[Cost]:
     """Run jobs in turns, so that a busy spell on the machine slows them all alike."""
     rounds = [[measure(*job) for job in jobs] for _ in range(RUNS)]
-    return [min(costs) for costs in zip(*rounds, strict=True)]
+    return [
+        Cost(*map(statistics.median, zip(*costs, strict=True)))
+        for costs in zip(*rounds, strict=True)
+    ]
 
 
 def write_rows(path: Path, header: str, rows: int, row: Callable[[str, int], str]) -> Path:
@@ -111,11 +116,13 @@ def report(measure: str, figure: str, target: str = "", met: bool = True) -> boo
     return met
 
 
-def report_load(what: str, bare: Cost, cost: Cost) -> bool:
+def report_load(what: str, bare: Cost, cost: Cost, times: int = 6, mib: int = 250) -> bool:
     ratio = cost.seconds / bare.seconds
     figure = f"{cost.seconds:.2f} s, {ratio:.1f} x csv.reader ({bare.seconds:.2f} s)"
-    fast = report(f"{what}: time", figure, "at most 6 x", ratio <= 6)
-    small = report(f"{what}: peak memory", f"{cost.mib:.0f} MiB", "under 250 MiB", cost.mib < 250)
+    fast = report(f"{what}: time", figure, f"at most {times} x", ratio <= times)
+    small = report(
+        f"{what}: peak memory", f"{cost.mib:.0f} MiB", f"at most {mib} MiB", cost.mib <= mib
+    )
     return fast and small
 
 
@@ -133,11 +140,14 @@ def main(folder: Path, rows: int) -> bool:
     print(f"Lists of {rows:,} rows, Python {sys.version.split()[0]}")
     large = write_premiums(folder / "large", rows, TIERS)
     small = write_premiums(folder / "small", rows // 10, TIERS)
-    bare, tenth, cost = best_of(("bare", large), ("premium", small), ("premium", large))
+    bare, tenth, cost = medians(("bare", large), ("premium", small), ("premium", large))
     met = report_load("Premium list", bare, cost) & report_growth("Premium list", tenth, cost)
 
-    cost = measure("premium", write_premiums(folder / "distinct", rows, rows))
-    report("Premium list, all prices different", f"{cost.seconds:.2f} s, {cost.mib:.0f} MiB")
+    distinct = write_premiums(folder / "distinct", rows, rows)
+    bare, cost = medians(("bare", distinct), ("premium", distinct))
+    met &= report_load("All prices different", bare, cost, times=10, mib=300)
+    cost = measure("entries", distinct)
+    report("The same, then every entry read", f"{cost.seconds:.2f} s, {cost.mib:.0f} MiB")
 
     unavailable = write_rows(
         folder / UNAVAILABLE_NAME,
@@ -145,10 +155,10 @@ def main(folder: Path, rows: int) -> bool:
         rows,
         lambda name, index: f"example,{name},{'REGISTERED' if index % 9 else 'POLICY RESERVED'}",
     )
-    bare, cost = best_of(("bare", unavailable), ("unavailable", unavailable))
+    bare, cost = medians(("bare", unavailable), ("unavailable", unavailable))
     met &= report_load("Unavailable names", bare, cost)
 
-    tenth, cost = best_of(("validate", small), ("validate", large))
+    tenth, cost = medians(("validate", small), ("validate", large))
     report("Validation: time", f"{cost.seconds:.2f} s")
     met &= report_growth("Validation", tenth, cost) & report_flat("Validation", tenth, cost)
 
@@ -156,7 +166,7 @@ def main(folder: Path, rows: int) -> bool:
         write_rows(folder / f"{count}.txt", "", count, lambda name, _: name)
         for count in (rows // 10, rows)
     )
-    tenth, cost = best_of(("names", few), ("names", many))
+    tenth, cost = medians(("names", few), ("names", many))
     each = cost.seconds / rows * 1e6
     met &= report("File of names: time", f"{each:.2f} µs a name", "at most 2 µs", each <= 2)
     met &= report_flat("File of names", tenth, cost)

@@ -89,7 +89,7 @@ class NameList(Mapping[str, V]):
     date: datetime.date | None = None
     version: int | None = None
     notes: tuple[str, ...] = ()
-    _by_name: dict[str, V]
+    _by_name: Mapping[str, V]
 
     def __getitem__(self, name: str) -> V:
         value = self._by_name.get(name)

@@ -103,3 +103,16 @@ def test_audit_reports_what_the_registry_prices_otherwise(eppfee):
         ["gold.example: renew 1y price is 900.00 on the list, 1250.00 at the registry"],
     )
     assert eppfee(f"audit {PREMIUM_NAME} --sandbox --commands create,restore", {})[:2] == (0, [])
+
+
+@pytest.mark.parametrize(
+    ("command", "errors"),
+    [
+        ("show {}", "note: the list has no names\n"),
+        ("validate {}", "note: the list has no names\nno faults\n"),
+        ("diff full.csv {}", "note: new: the list has no names\n1 change\n"),
+    ],
+)
+def test_a_header_with_no_rows_is_pointed_out(eppfee, command, errors):
+    files = {PREMIUM_NAME: HEADER, "full.csv": GOLD}
+    assert eppfee(command.format(PREMIUM_NAME), files)[2] == errors

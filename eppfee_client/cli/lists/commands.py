@@ -22,6 +22,7 @@ from eppfee_client.lists import PremiumList, UnavailableList
 from eppfee_client.lists.cells.headings import COMMANDS
 from eppfee_client.lists.files.options import Options, SourceOptions
 from eppfee_client.lists.formats.detection import kind_of
+from eppfee_client.lists.formats.validation import faults_of
 from eppfee_client.models.display import printable
 from eppfee_client.models.errors import InvalidArgument
 
@@ -80,9 +81,13 @@ def validate(file: File, kind: KindOption = None) -> None:
 
     Example: eppfee list validate example-USD-2026-01-31-1.CSV.gz
     """
-    premium = (kind or kind_of(file, Options(**_access()))) == "premium"
-    check = lists.validate_premium_list if premium else lists.validate_unavailable_list
-    _report(check(file, **_access()), "fault")
+    options = Options(**_access())
+    notes: list[str] = []
+    chosen: Any = kind or kind_of(file, options)
+    count = _print_all(faults_of(file, options, chosen, notes))
+    for note in () if count else notes:
+        _note(note)
+    _conclude(count, "fault")
 
 
 @app.command()
@@ -119,8 +124,11 @@ def diff(old: File, new: File, kind: KindOption = None, *, reading: Reading) -> 
 
     Example: eppfee list diff example-USD-2026-01-31-1.CSV example-USD-2026-02-28-1.CSV
     """
-    versions: list[Any] = [_read(file, kind, reading) for file in (old, new)]
-    _report(lists.diff(*versions), "change")
+    versions: list[Any] = [
+        _read(old, kind, reading, which="old: "),
+        _read(new, kind, reading, which="new: "),
+    ]
+    _conclude(_print_all(lists.diff(*versions)), "change")
 
 
 @app.command()
@@ -218,7 +226,7 @@ def _access() -> SourceOptions:
 
 
 def _read(
-    file: str, kind: Kind | None, reading: Reading, date: str | None = None
+    file: str, kind: Kind | None, reading: Reading, date: str | None = None, which: str = ""
 ) -> PremiumList | UnavailableList:
     options: SourceOptions = {**_access(), "encoding": reading.encoding, "sheet": reading.sheet}
     places = {
@@ -234,7 +242,7 @@ def _read(
     else:
         found = lists.read_unavailable_list(file, **given)
     for note in found.notes:
-        _note(note)
+        _note(which + note)
     return found
 
 
@@ -246,10 +254,6 @@ def _pairs(texts: list[str] | None, option: str) -> dict[str, str]:
             raise InvalidArgument(f"{option} takes KEY=VALUE, not {text!r}")
         pairs[key.strip().lower()] = value.strip()
     return pairs
-
-
-def _report(findings: Iterable[object], noun: str) -> None:
-    _conclude(_print_all(findings), noun)
 
 
 def _print_all(findings: Iterable[object]) -> int:

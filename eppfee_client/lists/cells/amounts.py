@@ -20,6 +20,7 @@ _NO_AMOUNT = {"", "-", "\u2013", "\u2014", "n/a", "na", "none", "null"}
 _shared_decimal = lru_cache(maxsize=4096)(Decimal)
 _is_plain = re.compile(r"[0-9]{1,30}\.[0-9]{2}").fullmatch
 _parts = re.compile(r"([^0-9.,]*?) ?([.,]?[0-9](?:[0-9.,' ]*[0-9])?) ?([^0-9]*)").fullmatch
+_scientific = re.compile(r"([0-9])(?:([.,])([0-9]+))?[eE]([+-]?[0-9]{1,2})").fullmatch
 _is_negative = re.compile(r"[^0-9]*[-\u2212\u2013(][^0-9]*[0-9].*|.*[0-9]-").fullmatch
 _READINGS = {
     mark: re.compile(
@@ -36,13 +37,13 @@ _PLAIN_FORMS = {
 
 
 class Ambiguous(ListError):
-    """An amount has two readings, and the file has not yet shown which is meant."""
+    """An amount or a date has two readings, and the file has not yet shown which is meant."""
 
 
 def looks_like_amount(cell: str) -> bool:
     """Say whether a cell is meant as an amount, though it may be a wrong one."""
     cell = cell.translate(_PLAIN_FORMS)
-    if re.fullmatch(r"[+-]?(nan|inf(inity)?|[0-9.]+e[+-]?[0-9]+)", cell, re.IGNORECASE):
+    if re.fullmatch(r"[+-]?(nan|inf(inity)?|[0-9.,]+e[+-]?[0-9]+)", cell, re.IGNORECASE):
         return True
     match = _parts(cell) if len(cell) < 2 * MAX_AMOUNT_DIGITS else None
     marks = [mark.strip("+-() ") for mark in match.group(1, 3)] if match else ["?"]
@@ -59,6 +60,13 @@ class AmountReader:
         self._allowed = decimal_mark or ".,"
         self._marks: set[str] = set()
         self._settled_by_marks: str | None = None
+        self.met_exponent = False
+
+    @property
+    def plain(self) -> str:
+        """A pattern for the cells that teach nothing new, and that `plain_amount` can read."""
+        fraction = f"(?:[{''.join(sorted(self._marks))}][0-9][0-9]?+)?+" if self._marks else ""
+        return f"[0-9]{{0,30}}+{fraction}"
 
     def read(self, cell: str) -> Decimal | None:
         """Return a cell's amount, or None if it is empty."""
@@ -73,6 +81,8 @@ class AmountReader:
             raise ListError(f"{shorten(text)!r} is longer than an amount can be")
         if _is_negative(text) and looks_like_amount(text):
             raise ListError(f"a fee cannot be negative: {text!r}")
+        if match := _scientific(text):
+            return self._without_exponent(match, isinstance(cell, Number))
         match = _parts(text)
         marks = [mark.strip() for mark in match.group(1, 3) if mark] if match else []
         if not match or not all(map(meanings, marks)):
@@ -82,6 +92,24 @@ class AmountReader:
         if isinstance(cell, Number):
             return _with_cents(*match[2].partition(".")[::2])
         return self._value(match[2], text)
+
+    def _without_exponent(self, match: re.Match[str], is_number: bool) -> Decimal:
+        text, (whole, mark, fraction, exponent) = match[0], match.groups("")
+        if not is_number:
+            # 12499.99 and 12500.00 are both shown as 1.25000E+04.
+            if len(fraction) - int(exponent) < 2:
+                raise ListError(
+                    f"{text!r} may have lost digits: format the column as a number and save again"
+                )
+            if mark not in self._allowed:
+                raise ListError(f"{text!r} is not an amount")
+            if mark:
+                self._learn(mark)
+        digits = format(Decimal(f"{whole}.{fraction}E{exponent}"), "f")
+        if len(digits) > MAX_AMOUNT_DIGITS:
+            raise ListError(f"{text!r} is longer than an amount can be")
+        self.met_exponent = True
+        return _with_cents(*digits.partition(".")[::2])
 
     def _value(self, digits: str, text: str) -> Decimal:
         readings = {
@@ -108,6 +136,13 @@ class AmountReader:
                 "the file has both decimal points and decimal commas, so "
                 f"{self._settled_by_marks!r} is ambiguous"
             )
+
+
+def plain_amount(cell: str) -> Decimal | None:
+    """Return the amount in a cell that matched `AmountReader.plain`."""
+    if cell[-3:-2] == ".":
+        return Decimal(cell)
+    return _with_cents(*cell.replace(",", ".").partition(".")[::2]) if cell else None
 
 
 def _with_cents(whole: str, fraction: str) -> Decimal:

@@ -16,11 +16,14 @@ _HEADINGS = {
     "tld": "tld, suffix, zone, extension, top level domain",
     "class": "class, fee class, price class, tier, price tier, pricing tier, premium tier,"
     " tier name, category, price category, premium category, price band, band, level, description",
+    "available": "available, is available, avail",
     "currency": "currency, currency code, ccy",
     "status": "status, domain status, state, availability, reservation type, reason",
     "operation": "operation, command, action, fee type, price type, transaction type, type",
     "period": "period, years, term",
-    "effective": "effective date, effective, effective from, valid from, start date",
+    **{f"{each}_period": f"{each} period" for each in ("create", "renew", "transfer")},
+    "effective": "effective date, effective, effective from, valid from, start date,"
+    " effective on, effective since, date effective, price effective date, valid since",
     "until": "valid until, valid to, effective until, effective to, end date",
 }
 _MEANINGS = {
@@ -39,7 +42,11 @@ _FILLER = re.compile(
     r"\b((per |1 ?|one )?(year|yr)|1y|annual|yearly|premium|domain|wholesale|in)\b"
 )
 
-FIELDS = (*_HEADINGS, *FEES)
+_is_class = re.compile(
+    r"((price|pricing|premium|fee|domain) )*(class|tier|group|category|band|level)( name| code)?"
+).fullmatch
+
+PREMIUM_FIELDS = (*(field for field in _HEADINGS if field != "available"), *FEES)
 
 
 def meaning(heading: str) -> tuple[str, int] | None:
@@ -48,6 +55,8 @@ def meaning(heading: str) -> tuple[str, int] | None:
         return None
     if known := _MEANINGS.get("".join(_words(heading))):
         return known
+    if _is_class(" ".join(_words(heading))):
+        return "class", _MEANINGS["description"][1] + 1
     mark = mark_in(heading)
     words = _FILLER.sub("", " ".join(_words(heading.replace(mark, " ") if mark else heading)))
     rest = [word for word in words.split() if word not in _MONEY_WORDS]

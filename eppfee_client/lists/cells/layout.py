@@ -5,9 +5,10 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from eppfee_client.lists.cells.amounts import looks_like_amount
+from eppfee_client.lists.cells.asides import gives_units
 from eppfee_client.lists.cells.currencies import mark_in, meanings
 from eppfee_client.lists.cells.headings import FEES, find_column, meaning, mentions_money
-from eppfee_client.lists.cells.names_and_dates import is_full_name, is_label
+from eppfee_client.lists.cells.names import is_full_name, is_label
 from eppfee_client.lists.files.table import Row, Table, trim
 from eppfee_client.models.amounts import to_currency
 from eppfee_client.models.display import shorten
@@ -35,7 +36,8 @@ class Layout:
     """Where a table's fields are.
 
     Rows have `width` cells, of which those after the first `filled` must be empty. `first` is the
-    header if the table is `headed`. `stated` is the TLD and currency written above the rows.
+    header if the table is `headed`. `stated` is the TLD and currency written above the rows,
+    and `units` a row of units under the header.
     """
 
     table: Table
@@ -46,6 +48,7 @@ class Layout:
     filled: int
     width: int
     stated: dict[str, str]
+    units: Row | None
 
     def tld(self, named: str | None) -> str | None:
         """Return the TLD that the file gives, in its name or above its rows."""
@@ -57,9 +60,19 @@ class Layout:
     def rows(self) -> Iterator[list[str]]:
         """Return the rows under the header."""
         rows = self.table.rows(self.first)
-        if self.headed:
-            next(rows)
+        while self.headed and next(rows, None) is not None:
+            if not self.units or self.table.line >= self.units.line:
+                break
         return rows
+
+    def watched(self) -> list[int]:
+        """Return the columns that matter beside the name: those read, and those to be empty."""
+        read = [index for field, index in self.columns.items() if field != "name"]
+        return [*read, *range(self.filled, self.width)]
+
+    def fields(self, row: list[str]) -> dict[str, str]:
+        """Return a row's cells by their fields."""
+        return {field: row[index] for field, index in self.columns.items()}
 
     def fit(self, row: list[str]) -> list[str] | None:
         """Return a row with exactly `width` cells, or None if it is blank."""
@@ -114,7 +127,10 @@ def find_layout(
     filled = max(filled, max(found.values()) + 1)
     found.pop("-", None)
     headings = naming.cells if naming else []
-    return Layout(table, first, bool(header), headings, found, filled, max(width, filled), stated)
+    under = head[head.index(first) + 1 :][:1] if header else []
+    units = next((row for row in under if gives_units(row.cells, found)), None)
+    width = max(width, filled)
+    return Layout(table, first, bool(header), headings, found, filled, width, stated, units)
 
 
 def _checked(columns: Columns, kind: Format) -> Columns:

@@ -1,6 +1,7 @@
 """Rows of cells: the one way in for every file that is read leniently."""
 
 import csv
+import datetime
 import re
 import unicodedata
 from abc import ABC, abstractmethod
@@ -17,6 +18,9 @@ HEAD_ROWS = 50
 MAX_HEAD_LINES = 100_000
 _MAX_HEADER_LINES = 12
 
+#: Stands for a formula with no result. It looks like a spreadsheet's own error values.
+UNCALCULATED = "#UNCALCULATED!"
+
 _QUOTED = re.compile(r'"[^"]*"')
 _DELIMITER = re.compile(r"[,;\t|]")
 _opens_quote = re.compile(r'(?:^|[,;\t|]) *"').search
@@ -27,7 +31,7 @@ _COMMENT_LINES = re.compile(r"(?<![^\r\n]) *(?:#(?![,;\t|])|```)[^\r\n]*")
 
 
 class Number(str):
-    """A workbook's numeric cell. Its point is a decimal point, whatever text cells use."""
+    """A cell that was stored as a number. Its point is a decimal point, whatever text cells use."""
 
     __slots__ = ()
 
@@ -45,6 +49,8 @@ class Table(ABC):
 
     #: Whether every row has a cell for each column. A workbook leaves out empty ones at the end.
     rectangular = True
+    #: The day from which a spreadsheet counts its dates.
+    day_zero = datetime.date(1899, 12, 30)
 
     def __init__(self, notes: list[str]) -> None:
         self.notes = notes
@@ -62,6 +68,11 @@ class Table(ABC):
     @abstractmethod
     def line(self) -> int:
         """The line on which the row last given by `rows` ends."""
+
+    def note(self, text: str) -> None:
+        """Record, once, something that was passed over or assumed."""
+        if text not in self.notes:
+            self.notes.append(text)
 
     def head(self) -> list[Row]:
         """Return the first rows."""
@@ -124,6 +135,14 @@ class TextTable(Table):
     def line(self) -> int:
         return self._before + self._reader.line_num
 
+    def first_text(self) -> str:
+        """Return the first line that is not blank."""
+        return next(filter(None, (self._text(at).strip() for at in range(HEAD_ROWS))), "")
+
+    def lines(self) -> Iterator[str]:
+        """Return all lines as they are, in place of `rows`."""
+        return chain(self._seen, chain.from_iterable(map(split_lines, self._blocks)))
+
     def _text(self, index: int) -> str:
         while index >= len(self._seen) and (block := next(self._blocks, None)) is not None:
             self._seen.extend(split_lines(block))
@@ -155,6 +174,14 @@ def trim(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell)
     return cell.strip().strip("\0\u200b\u200e\u200f").strip()
+
+
+def require_calculated(cells: list[str]) -> None:
+    """Refuse cells that are needed, if one is a formula with no result."""
+    if UNCALCULATED in cells:
+        raise ListError(
+            "a formula was never calculated: open the workbook in a spreadsheet and save it"
+        )
 
 
 def _without_comments(block: str) -> str:

@@ -13,7 +13,8 @@ from typing import IO, Any
 
 import openpyxl
 
-from eppfee_client.lists.files.table import Number, Row, Table, trim
+from eppfee_client.lists.files.formulas import uncalculated
+from eppfee_client.lists.files.table import UNCALCULATED, Number, Row, Table, trim
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import ListError
 
@@ -29,10 +30,11 @@ class SheetTable(Table):
 
     rectangular = False
 
-    def __init__(self, sheet: Any, mark_of: MarkOf) -> None:
+    def __init__(self, file: IO[bytes], sheet: Any, mark_of: MarkOf) -> None:
         super().__init__([])
         self.title: str = sheet.title
-        self._rest = _rows(sheet, mark_of)
+        self.day_zero = sheet.parent.epoch.date()
+        self._rest = _rows(file, sheet, mark_of)
         self._seen: list[list[str]] = []
         self._line = 0
 
@@ -68,7 +70,7 @@ def open_sheet(
         chosen = [each for each in sheets if each.sheet_state == "visible"]
         if title is not None:
             chosen = [each for each in sheets if each.title.lower() == title.lower()]
-        tables = [SheetTable(each, mark_of) for each in chosen]
+        tables = [SheetTable(file, each, mark_of) for each in chosen]
     if len(tables) > 1:
         filled = [table for table in tables if table.head()]
         tables = [table for table in filled if holds_names(table)] or filled or tables[:1]
@@ -99,15 +101,20 @@ def _reading() -> Iterator[None]:
         raise ListError(f"this is not a readable xlsx workbook ({cause})") from None
 
 
-def _rows(sheet: Any, mark_of: MarkOf) -> Iterator[list[str]]:
+def _rows(file: IO[bytes], sheet: Any, mark_of: MarkOf) -> Iterator[list[str]]:
     # Some programs declare a wrong size, which would cut rows off.
     sheet.reset_dimensions()
     rows, lines, cells = sheet.iter_rows(), 0, 0
+    with _reading():
+        formulas = uncalculated(file, sheet._worksheet_path)
     while True:
         with _reading():
             batch = [[_text(cell, mark_of) for cell in row] for row in islice(rows, 100)]
         if not batch:
             return
+        for line, row in enumerate(batch, lines + 1):
+            for column in formulas.get(line, ()):
+                row[column - 1 : column] = [UNCALCULATED]
         lines += len(batch)
         cells += sum(map(len, batch))
         if lines > MAX_ROWS or cells > MAX_CELLS:

@@ -5,11 +5,19 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 
 from eppfee_client.lists.cells.headings import find_column, meaning, name_column
-from eppfee_client.lists.cells.names_and_dates import PLAIN_LABEL, has_dot, is_full_name, is_label
+from eppfee_client.lists.cells.names import PLAIN_LABEL, has_dot, is_full_name, is_label
 from eppfee_client.lists.cells.sheets import open_table
 from eppfee_client.lists.files.options import Options, Source
 from eppfee_client.lists.files.sources import open_source
-from eppfee_client.lists.files.table import HEAD_ROWS, Row, Table, is_spreadsheet, split_row, trim
+from eppfee_client.lists.files.table import (
+    HEAD_ROWS,
+    Row,
+    Table,
+    is_spreadsheet,
+    require_calculated,
+    split_row,
+    trim,
+)
 from eppfee_client.models.errors import InvalidArgument, ListError
 from eppfee_client.models.names import normalize_suffix
 
@@ -99,6 +107,7 @@ def _read(
                         for ending in endings:
                             yield text + ending
                         continue
+                require_calculated(row[index : index + 1])
                 for text in cells_of(row):
                     yield from [text] if _is_plain_name(text) else _expand(text, endings)
 

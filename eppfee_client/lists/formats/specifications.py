@@ -8,7 +8,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 
-from eppfee_client.lists.cells.names_and_dates import PLAIN_LABEL
+from eppfee_client.lists.cells.names import PLAIN_LABEL
 from eppfee_client.lists.files.sources import Content
 from eppfee_client.lists.formats.filenames import file_name_of, parse_file_name
 from eppfee_client.lists.name_lists import Status

@@ -1,21 +1,26 @@
 """Reading a list of unavailable names."""
 
 import datetime
+from collections.abc import Iterator
 from typing import Unpack
 
 from eppfee_client.lists.cells.amounts import looks_like_amount
 from eppfee_client.lists.cells.headings import mentions_money
-from eppfee_client.lists.cells.layout import Columns, Format, find_layout
-from eppfee_client.lists.cells.names_and_dates import NameReader, is_full_name
+from eppfee_client.lists.cells.layout import Columns, Format, Layout, find_layout
+from eppfee_client.lists.cells.names import NameReader, is_full_name
 from eppfee_client.lists.cells.sheets import open_table
 from eppfee_client.lists.files.options import Options, Source, SourceOptions
-from eppfee_client.lists.files.table import is_spreadsheet, trim
+from eppfee_client.lists.files.table import is_spreadsheet, require_calculated, trim
 from eppfee_client.lists.formats.filenames import file_name_of
-from eppfee_client.lists.formats.scan import scan
+from eppfee_client.lists.formats.scan import NO_NAMES, scan
 from eppfee_client.lists.formats.validation import open_list
 from eppfee_client.lists.name_lists import Status, UnavailableList
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import ListError
+
+_YES = {"true", "yes", "y", "1", "available", "free", "wahr", "vrai", "verdadero"}
+_NO = {"false", "no", "n", "0", "unavailable", "not available", "falsch", "faux", "falso"}
+_UNKNOWN = {"", "-", "?", "none", "null", "unknown"}
 
 
 def read_unavailable_list(
@@ -30,21 +35,37 @@ def read_unavailable_list(
     """Read a list of unavailable names from a path, an open file or an https URL.
 
     `tld` and `date` (a day, or a time) give what the file's name does not. `columns` maps "name",
-    "tld" and "status" to headings, or to column numbers from 1. `strict` refuses whatever the
-    specification does. Anything wrong or ambiguous raises `ListError`.
+    "tld", "status" and "available" to headings, or to column numbers from 1. Where a column says
+    whether each name is available, as in the results of `eppfee check`, only those that are not
+    count. `strict` refuses whatever the specification does. Anything wrong or ambiguous raises
+    `ListError`.
     """
     given = UnavailableList({}, tld=tld, date=date)
     settings = Options(**options)
     with open_list(source, settings, "unavailable" if strict else None) as content:
         named = file_name_of(content)
         table = open_table(content, settings.sheet)
-        kind = Format(("name", "tld", "status"), _shape)
+        kind = Format(("name", "tld", "status", "available"), _shape)
         layout = find_layout(table, kind, columns=columns, header_likely=is_spreadsheet(content))
         priced = named.kind == "premium" or any(map(mentions_money, layout.headings))
-        if priced and "status" not in layout.columns:
+        if priced and layout.columns.keys().isdisjoint(("status", "available")):
             raise ListError("this is a price list, not a list of unavailable names")
         names = NameReader(given.tld or layout.tld(named.tld))
-        statuses = scan(layout, names, _status, _repeated)
+        if "available" in layout.columns:
+            # The status is then a registry's reason, in any words, and may differ between runs.
+            statuses = scan(
+                layout,
+                _not_available(layout),
+                names,
+                lambda row: Status(trim(layout.fields(row).get("status", ""))),
+                lambda name, old, new: old,
+            )
+        else:
+            statuses = scan(
+                layout, layout.rows(), names, lambda row: _status(layout.fields(row)), _repeated
+            )
+        if not statuses:
+            table.note(NO_NAMES)
     result = UnavailableList({}, tld=names.tld, date=given.created or named.created)
     result._by_name, result.notes = statuses, tuple(table.notes)
     return result
@@ -60,12 +81,29 @@ def _shape(cells: list[str]) -> str | None:
     return " ".join(["tld", "name", "status", "-"][: len(cells)]) if size <= 4 else None
 
 
+def _not_available(layout: Layout) -> Iterator[list[str]]:
+    """Yield the rows that say so. The others may not even have a valid name."""
+    others = 0
+    for row in filter(None, map(layout.fit, layout.rows())):
+        require_calculated([flag := trim(row[layout.columns["available"]])])
+        if flag.lower() in _NO:
+            yield row
+        elif flag.lower() in _YES or flag.lower() in _UNKNOWN:
+            others += 1
+        else:
+            raise ListError(f"{shorten(flag)!r} does not say whether the name is available")
+    if others:
+        layout.table.note(f"rows left out as available or unknown: {others:,}")
+
+
 def _status(cells: dict[str, str]) -> Status:
     text = trim(cells.get("status", ""))
     if looks_like_amount(text) or is_full_name(text):
         raise ListError(f"{shorten(text)!r} is not a status")
-    if text.upper() == "AVAILABLE":
+    if text.lower() in ("available", "free"):
         raise ListError("a list of unavailable names cannot call a name available")
+    if text.lower() in _YES or text.lower() in ("false", "no", "n"):
+        raise ListError(f"{text!r} is not a status: if it means available, head its column so")
     return Status(text)
 
 

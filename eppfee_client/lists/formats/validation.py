@@ -14,6 +14,7 @@ from eppfee_client.lists.files.options import Options, Source, SourceOptions
 from eppfee_client.lists.files.sources import Content, chunks_of, open_source
 from eppfee_client.lists.files.spooling import spool
 from eppfee_client.lists.formats.filenames import Kind
+from eppfee_client.lists.formats.scan import NO_NAMES
 from eppfee_client.lists.formats.specifications import PremiumRules, Rules, UnavailableRules
 from eppfee_client.models.display import printable
 from eppfee_client.models.errors import ListError
@@ -52,14 +53,18 @@ class InvalidList(ListError):
 
 def validate_premium_list(source: Source, **options: Unpack[SourceOptions]) -> Iterator[Fault]:
     """Yield every fault of a premium list. A file that cannot be opened raises `ListError`."""
-    with open_source(source, Options(**options)) as content:
-        yield from _faults(content, "premium")
+    return faults_of(source, Options(**options), "premium", [])
 
 
 def validate_unavailable_list(source: Source, **options: Unpack[SourceOptions]) -> Iterator[Fault]:
     """Yield every fault of a list of unavailable names, as `validate_premium_list` does."""
-    with open_source(source, Options(**options)) as content:
-        yield from _faults(content, "unavailable")
+    return faults_of(source, Options(**options), "unavailable", [])
+
+
+def faults_of(source: Source, options: Options, kind: Kind, notes: list[str]) -> Iterator[Fault]:
+    """Yield every fault of a list, and add to `notes` what is allowed but hardly meant."""
+    with open_source(source, options) as content:
+        yield from _faults(content, kind, notes)
 
 
 @contextmanager
@@ -68,7 +73,7 @@ def open_list(source: Source, options: Options, strictly: Kind | None) -> Iterat
     with open_source(source, options) as content, ExitStack() as stack:
         if strictly:
             copy = spool(() if content.workbook else content.chunks, stack)
-            faults = _faults(replace(content, chunks=chunks_of(copy)), strictly)
+            faults = _faults(replace(content, chunks=chunks_of(copy)), strictly, [])
             if kept := tuple(islice(faults, MAX_FAULTS_KEPT)):
                 raise InvalidList(kept, len(kept) + sum(1 for _ in faults))
             copy.seek(0)
@@ -76,7 +81,7 @@ def open_list(source: Source, options: Options, strictly: Kind | None) -> Iterat
         yield content
 
 
-def _faults(content: Content, kind: Kind) -> Iterator[Fault]:
+def _faults(content: Content, kind: Kind, notes: list[str]) -> Iterator[Fault]:
     rules = PremiumRules(content) if kind == "premium" else UnavailableRules(content)
     yield from (Fault(None, cause) for cause in rules.file_faults())
     if content.workbook:
@@ -90,6 +95,8 @@ def _faults(content: Content, kind: Kind) -> Iterator[Fault]:
         seen.execute("CREATE TABLE rows (name TEXT, value TEXT, line INTEGER)")
         yield from _line_faults(lines, rules, seen)
         yield from _contradictions(seen)
+        if not seen.execute("SELECT 1 FROM rows LIMIT 1").fetchone():
+            notes.append(NO_NAMES)
     yield from (Fault(None, cause) for cause in rules.closing_faults())
 
 

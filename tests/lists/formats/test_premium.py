@@ -97,7 +97,7 @@ def test_amounts_are_read_as_people_write_them(cell, amount, currency):
 
 @pytest.mark.parametrize(
     "cell",
-    ["NaN", "Infinity", "1e3", "1.25E+03", "1_000", "10²", "5k", "5%", "net 5", "1,25,0", "12 50"],
+    ["NaN", "Infinity", "1_000", "10²", "5k", "5%", "net 5", "1,25,0", "12 50"],
 )
 def test_other_forms_are_never_amounts(cell):
     with pytest.raises(ListError, match=r"^line 2: .* is not an amount"):
@@ -134,8 +134,10 @@ def test_decimal_mark_settles_an_ambiguous_amount():
         ("bad name.example,t,1,2,3\n" + GOLD, "line 1: invalid name"),
         (GOLD + HEADER + GOLD, "line 2: 'fqdn' has no TLD"),
         (HEADER + ",t,1,2,3\n", "line 2: the row has no name"),
-        ("# TLD: example\na.example,5\nTotal,5\n", "line 3: 'Total' does not fit"),
-        ("# TLD: example\na,5\nb,6\nTotal,11\n", "line 4: the last row is a total"),
+        ("# TLD: example\na.example,5\nb,5\n", "line 3: 'b' does not fit"),
+        ("name,create,create_period\na.example,20,2y\n", "line 2: the period is '2y'"),
+        ("a.example,tier-a,USD,1,250.00\n", "line 1: cannot tell what the columns are"),
+        ("a.example,100,USD,100\n", "line 1: cannot tell what the columns are"),
         ("# TLD: example\na.test,5\n", "line 2: a.test is not under the TLD example"),
         ("Domäne;Stufe;Neu;Folge;Rück\na.example;t;1;2;3\n", "line 1: cannot tell what the col"),
         ("a.example,10,20,30,40\n", "line 1: cannot tell what the columns are"),
@@ -288,3 +290,18 @@ def test_importing_lists_loads_no_heavy_library():
         "print(*{'httpx', 'openpyxl', 'pandas', 'typer', 'rich'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "gold.example,tier-a,USD,1250.00\n",
+        "gold.example,tier-a,1250.00,USD\n",
+        "domain name,pricing group,currency code,price\ngold.example,tier-a,USD,1250.00\n",
+        "Domain,Premium Level,Currency,Fee\ngold.example,tier-a,USD,1250.00\n",
+    ],
+)
+def test_a_class_a_currency_and_one_price_are_read(text):
+    found = premiums(text)
+    assert (as_text(found), found.currency) == ({"gold.example": "tier-a 1250.00 None None"}, "USD")
+    assert found.notes == ()

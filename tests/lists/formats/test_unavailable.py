@@ -6,8 +6,16 @@ import pytest
 
 from eppfee_client.lists import Status, read_unavailable_list
 from eppfee_client.models.errors import ListError
-from tests.lists.helpers import GOLD, HEADER, UNAVAILABLE_HEADER, UNAVAILABLE_NAME, unavailable
+from tests.lists.helpers import (
+    GOLD,
+    HEADER,
+    UNAVAILABLE_HEADER,
+    UNAVAILABLE_NAME,
+    unavailable,
+    workbook,
+)
 from tests.shared import shared, shared_files
+from tests.support import eppfee
 
 
 @pytest.mark.parametrize("path", shared_files("lists/unavailable/*/*"))
@@ -68,4 +76,38 @@ def test_labels_with_reservation_types_are_read():
 def test_what_is_wrong_is_refused_with_its_line(text, message):
     with pytest.raises(ListError) as caught:
         unavailable(text)
+    assert str(caught.value).startswith(message)
+
+
+@pytest.mark.parametrize("output", ["results.csv", "results.jsonl"])
+def test_of_our_own_results_only_the_names_that_are_not_available_count(tmp_path, output):
+    (tmp_path / "taken.txt").write_text("mine.test,REGISTERED\n")
+    names = ["gold.example", "mine.test", "bad name", "--skip-unavailable", "taken.txt"]
+    eppfee("check", "--sandbox", *names, "--output", output, cwd=tmp_path)
+    found = read_unavailable_list(tmp_path / output)
+    assert dict(found) == {"mine.test": "REGISTERED"}
+    assert found.notes[-1] == "rows left out as available or unknown: 2"
+
+
+def test_a_column_of_availability_counts_in_a_workbook():
+    rows = [["Domain", "Available?", "Price"], ["a.test", True, 5], ["b.test", False], ["c.test"]]
+    assert dict(unavailable(workbook(Sheet=rows))) == {"b.test": "UNAVAILABLE"}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name,available\na.test,maybe\n", "line 2: 'maybe' does not say whether the name is"),
+        ("name,availability\na.test,true\n", "line 2: 'true' is not a status"),
+        ("a.test,no\n", "line 1: 'no' is not a status"),
+        ('{"name": "a.test", "available": false}\n\n{"name": "b', "line 3: JSON must have one"),
+        ('[{"name": "a.test"}]', "this is JSON, which is not read"),
+        ('<?xml version="1.0"?>\n<registry><record>nic</record></registry>', "this is XML"),
+        ("\n<record>\n<name>nic</name>\n</record>\n".encode("utf-16"), "this is XML"),
+        ("<!DOCTYPE html>\n<html>Log in</html>", "this is HTML, which is not read: it may be a lo"),
+    ],
+)
+def test_what_only_looks_like_a_list_is_refused(text, message):
+    with pytest.raises(ListError) as caught:
+        unavailable(text, tld="test")
     assert str(caught.value).startswith(message)

@@ -1,6 +1,5 @@
-"""Names and dates in cells."""
+"""Domain names in cells."""
 
-import datetime
 import re
 from collections.abc import Callable
 
@@ -88,23 +87,3 @@ class NameReader:
             self._patterns[suffix] = re.compile(rf"{PLAIN_LABEL}\.{re.escape(suffix)}").fullmatch
         if not bare:
             self.is_plain = self._patterns.get(suffix, lambda cell: False)
-
-
-def read_date(cell: str) -> datetime.date | None:
-    """Return the day in a cell, or None if it is empty. A time after it is passed over."""
-    text = trim(cell)
-    if not text:
-        return None
-    readings = set()
-    if match := re.fullmatch(r"([0-9]{4})[-/.]?([0-9]{2})[-/.]?([0-9]{2})(?:[T ].*)?", text):
-        readings = {(int(match[1]), int(match[2]), int(match[3]))}
-    elif match := re.fullmatch(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4})(?: .*)?", text):
-        first, second, year = int(match[1]), int(match[3]), int(match[4])
-        orders = [(second, first)] if match[2] == "." else [(second, first), (first, second)]
-        readings = {(year, month, day) for month, day in orders if month <= 12}
-    try:
-        (reading,) = readings
-        return datetime.date(*reading)
-    except ValueError:
-        problem = "can be read day first or month first" if len(readings) > 1 else "is not a date"
-        raise ListError(f"{shorten(text)!r} {problem}: write it as YYYY-MM-DD") from None
