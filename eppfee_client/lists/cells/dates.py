@@ -11,7 +11,8 @@ from eppfee_client.models.errors import ListError
 # Not the calendar module's, which follow the locale.
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_TIME = r"(?:t[0-9].*|,? .*)?"
+# A second year would make it a range of dates.
+_TIME = r"(?:t[0-9].*|,? (?!.*[-/. ]20[0-9]{2}\b).*)?"
 _DAY = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?"
 _YEAR = r"(?P<year>[0-9]{4}|[0-9]{2})"
 _FORMS = [

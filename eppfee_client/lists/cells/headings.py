@@ -45,6 +45,10 @@ _FILLER = re.compile(
 _is_class = re.compile(
     r"((price|pricing|premium|fee|domain) )*(class|tier|group|category|band|level)( name| code)?"
 ).fullmatch
+_is_effective = re.compile(
+    r"((price|fee) )?(effective( from| as of| start)?|valid from)( date| time| at)*"
+    r"( utc| gmt| yyyy mm dd)?"
+).fullmatch
 
 PREMIUM_FIELDS = (*(field for field in _HEADINGS if field != "available"), *FEES)
 
@@ -55,6 +59,8 @@ def meaning(heading: str) -> tuple[str, int] | None:
         return None
     if known := _MEANINGS.get("".join(_words(heading))):
         return known
+    if _is_effective(" ".join(_words(heading))):
+        return "effective", _MEANINGS["validsince"][1] + 1
     if _is_class(" ".join(_words(heading))):
         return "class", _MEANINGS["description"][1] + 1
     mark = mark_in(heading)

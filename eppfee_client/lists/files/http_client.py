@@ -60,9 +60,8 @@ def _proxy_for(url: httpx.URL) -> tuple[str, str | None]:
     key = url.scheme if url.scheme in proxies else "all"
     if key not in proxies or is_loopback(url.host) or _is_exempt(url, proxies.get("no", "")):
         return "", None
-    return f"{key.upper()}_PROXY", proxies[key] if "://" in proxies[
-        key
-    ] else f"http://{proxies[key]}"
+    proxy = proxies[key]
+    return f"{key.upper()}_PROXY", proxy if "://" in proxy else f"http://{proxy}"
 
 
 def _is_exempt(url: httpx.URL, no_proxy: str) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from eppfee_client.lists.cells.amounts import Ambiguous, AmountReader, looks_like_amount
-from eppfee_client.lists.cells.asides import is_plain_unit
+from eppfee_client.lists.cells.asides import currency_of_unit, is_plain_unit
 from eppfee_client.lists.cells.currencies import Currency, mark_in, meanings
 from eppfee_client.lists.cells.dates import DateReader
 from eppfee_client.lists.cells.headings import COMMANDS, FEES, command_in
@@ -68,7 +68,7 @@ class EntryReader:
             if not is_plain_unit(unit):
                 cause = f"the unit is {shorten(unit)!r}: fees must be in a currency, for one year"
                 raise ListError(cause, line=units.line)
-            if mark := mark_in(unit):
+            if mark := currency_of_unit(unit):
                 self._money.meet(mark, f"the unit {unit!r}")
         self._table.note(f"line {units.line} was taken for a row of units")
 

@@ -33,6 +33,7 @@ _SHAPES = {
     r".o\$9_*": "name operation currency amount",
     r".[a_$]\$9_*": "name class currency amount",
     r".[a_$]9\$_*": "name class amount currency",
+    r".[a_]\$9[9_]{2}_*": "name class currency create renew restore",
     r".999": "name create renew restore",
     r"..(?:___|(?=.{0,2}9)[9_a]{3})_*": "name class create renew restore",
 }

@@ -71,6 +71,7 @@ def scan(
                     if not ((says_total(row) or unnamed) and by_name and _is_end(rows)):
                         raise ListError(error.cause, line=line) from None
                     if cells and not says_total(row):
+                        require_calculated([cells[index] for index in watched])
                         by_name[""] = parse(cells)
                     else:
                         table.note(f"line {line} was taken for a row of totals")

@@ -18,8 +18,8 @@ from eppfee_client.lists.name_lists import Status, UnavailableList
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import ListError
 
-_YES = {"true", "yes", "y", "1", "available", "free", "wahr", "vrai", "verdadero"}
-_NO = {"false", "no", "n", "0", "unavailable", "not available", "falsch", "faux", "falso"}
+_YES = {"true", "yes", "y", "1", "1.0", "available", "free", "wahr", "vrai", "verdadero"}
+_NO = {"false", "no", "n", "0", "0.0", "unavailable", "not available", "falsch", "faux", "falso"}
 _UNKNOWN = {"", "-", "?", "none", "null", "unknown"}
 
 

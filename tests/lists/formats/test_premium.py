@@ -305,3 +305,8 @@ def test_a_class_a_currency_and_one_price_are_read(text):
     found = premiums(text)
     assert (as_text(found), found.currency) == ({"gold.example": "tier-a 1250.00 None None"}, "USD")
     assert found.notes == ()
+
+
+def test_a_class_a_currency_and_three_fees_are_read():
+    found = premiums("gold.example,tier-a,USD,1250.00,900.00,40.00\n")
+    assert as_text(found) == {"gold.example": "tier-a 1250.00 900.00 40.00"}

@@ -69,7 +69,10 @@ def test_dates_are_read_as_people_write_them(cell):
     assert days_of(dated(cell)) == ["2026-01-15"]
 
 
-@pytest.mark.parametrize("cell", ["31/02/2026", "13/13/2026", "15 Foo 2026", "2026", "Jan 2026"])
+@pytest.mark.parametrize(
+    "cell",
+    ["31/02/2026", "13/13/2026", "15 Foo 2026", "2026", "Jan 2026", "1 Jan 2026 - 1 Feb 2026"],
+)
 def test_other_forms_are_never_dates(cell):
     assert refusal(dated(cell)).startswith(f"line 2: '{cell}' is not a date")
 
@@ -77,6 +80,11 @@ def test_other_forms_are_never_dates(cell):
 def test_any_row_settles_the_order_of_day_and_month():
     assert days_of(dated("03/02/2026", "15/01/2026")) == ["2026-02-03", "2026-01-15"]
     assert days_of(dated("01/15/2026", "03/02/2026")) == ["2026-01-15", "2026-03-02"]
+
+
+@pytest.mark.parametrize("heading", ["Effective Date (UTC)", "effective_from_date", "EffectiveAt"])
+def test_a_column_of_dates_is_known_by_its_heading(heading):
+    assert days_of(f"domain;price;{heading}\na.test;5;46037\n") == ["2026-01-15"]
 
 
 def test_two_doubtful_rows_settle_each_other():
@@ -100,7 +108,7 @@ def test_an_order_that_is_left_open_is_refused(days, message):
 def test_a_serial_date_counts_from_its_workbooks_first_day():
     book = workbook(Sheet=[["domain", "price", "valid from"], ["a.test", 5, 46037]])
     assert days_of(book) == ["2026-01-15"]
-    mac = edited(book, ("xl/workbook.xml", "<workbookPr", '<workbookPr date1904="1"'))
+    mac = edited(book, ("xl/workbook.xml", "<workbookPr/", '<workbookPr date1904="1"/'))
     assert str(premiums(mac, on="2031-01-01")["a.test"].effective) == "2030-01-16"
 
 
@@ -124,6 +132,7 @@ def test_an_exponent_that_may_have_lost_digits_is_refused(cell):
     [
         ("Total,,1560.50,995.25,80.00\n\n", "line 4 was taken for a row of totals"),
         ("\nGrand total (2 names):,1560.50", "line 5 was taken for a row of totals"),
+        ("2 names,,1560.50,,\nAverage,,780.25,,", "line 4 was taken for a row of totals"),
         (",TOTAL,1560.50,,", "line 4 was taken for a row of totals"),
         (",,1560.50,995.25,80.00", "the last row was taken for a row of totals"),
     ],
@@ -158,7 +167,13 @@ def test_a_list_of_unavailable_names_may_end_with_a_count():
 
 
 @pytest.mark.parametrize(
-    "units", [",,EUR,EUR,EUR", "text,text,€/year,(EUR per year),one-time", "\n,,[€],p.a.,"]
+    "units",
+    [
+        ",,EUR,EUR,EUR",
+        "text,text,€/year,(EUR per year),one-time",
+        "\n,,[€],p.a.,",
+        "domain,tier,euros,Euro,EUR",
+    ],
 )
 def test_a_row_of_units_gives_the_currency_and_a_note(units):
     found = premiums(TWO.replace("\r\n", f"\r\n{units}\r\n", 1))
@@ -183,6 +198,13 @@ def test_a_formula_that_was_never_calculated_is_refused(column):
     row[column] = "=C2"
     book = workbook(Sheet=[["domain", "tier", "price"], ["a.test", "t", 5], row])
     assert refusal(book).startswith("line 3: a formula was never calculated")
+
+
+@pytest.mark.parametrize(
+    "rows", [[['="a.test"', "=1"], ["b.test", 5]], [["a.test", 5], [None, "=SUM(B2:B2)"]]]
+)
+def test_a_row_of_formulas_does_not_pass_for_units_or_totals(rows):
+    assert "a formula was never calculated" in refusal(workbook(Sheet=[["domain", "price"], *rows]))
 
 
 def test_a_name_that_was_never_calculated_does_not_vanish():

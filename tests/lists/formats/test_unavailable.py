@@ -89,6 +89,11 @@ def test_of_our_own_results_only_the_names_that_are_not_available_count(tmp_path
     assert found.notes[-1] == "rows left out as available or unknown: 2"
 
 
+@pytest.mark.parametrize(("yes", "no"), [("TRUE", "FALSE"), ("Yes", "No"), ("1.0", "0.0")])
+def test_results_that_were_saved_again_still_count(yes, no):
+    assert list(unavailable(f"name;available\na.test;{yes}\nb.test;{no}\n")) == ["b.test"]
+
+
 def test_a_column_of_availability_counts_in_a_workbook():
     rows = [["Domain", "Available?", "Price"], ["a.test", True, 5], ["b.test", False], ["c.test"]]
     assert dict(unavailable(workbook(Sheet=rows))) == {"b.test": "UNAVAILABLE"}
