@@ -35,6 +35,11 @@ def bare_pass(path: str) -> None:
             pass
 
 
+def read_every_fee(path: str) -> None:
+    for entry in lists.read_premium_list(path).values():
+        assert entry.create and entry.renew and entry.restore
+
+
 def validate(path: str) -> None:
     assert not list(lists.validate_premium_list(path))
 
@@ -51,7 +56,7 @@ def refuse(path: str) -> None:
 JOBS: dict[str, Callable[[str], object]] = {
     "bare": bare_pass,
     "premium": lists.read_premium_list,
-    "entries": lambda path: deque(lists.read_premium_list(path).values(), maxlen=0),
+    "entries": read_every_fee,
     "unavailable": lists.read_unavailable_list,
     "validate": validate,
     "names": lambda path: deque(lists.read_names(path), maxlen=0),
@@ -144,10 +149,9 @@ def main(folder: Path, rows: int) -> bool:
     met = report_load("Premium list", bare, cost) & report_growth("Premium list", tenth, cost)
 
     distinct = write_premiums(folder / "distinct", rows, rows)
-    bare, cost = medians(("bare", distinct), ("premium", distinct))
+    bare, cost, read = medians(("bare", distinct), ("premium", distinct), ("entries", distinct))
     met &= report_load("All prices different", bare, cost, times=10, mib=300)
-    cost = measure("entries", distinct)
-    report("The same, then every entry read", f"{cost.seconds:.2f} s, {cost.mib:.0f} MiB")
+    met &= report_load("The same, every fee read", bare, read, times=10, mib=300)
 
     unavailable = write_rows(
         folder / UNAVAILABLE_NAME,

@@ -4,9 +4,9 @@ An entry with its Decimals takes five times the memory of its text, and most are
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from decimal import Decimal
+from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, ValuesView
 from operator import itemgetter
+from typing import Any
 
 from eppfee_client.lists.cells.amounts import AmountReader, plain_amount
 from eppfee_client.lists.cells.headings import COMMANDS
@@ -20,6 +20,12 @@ _SEPARATOR = "\x1f"
 _CLASS = rf"[^#{_SEPARATOR}]*+"
 
 
+class _Draft:
+    """An entry that is not frozen yet. Filling one is much faster than a frozen `__init__`."""
+
+    __slots__ = PremiumEntry.__slots__
+
+
 class PackedEntries(Mapping[str, PremiumEntry]):
     """Entries by name, some of them packed.
 
@@ -29,38 +35,60 @@ class PackedEntries(Mapping[str, PremiumEntry]):
 
     def __init__(self, fields: list[str]) -> None:
         self.stored: dict[str, PremiumEntry | str] = {}
-        self.models: list[PremiumEntry] = []
-        self._places = [
-            fields.index(each) + 1 if each in fields else None for each in ("class", *COMMANDS)
-        ]
-
-    def unpack(self, text: str) -> PremiumEntry:
-        """Return the entry that a text stands for."""
-        cells = text.split(_SEPARATOR)
-        model = self.models[int(cells[0])]
-        class_at, *fees_at = self._places
-        fees: list[Decimal | None] = [plain_amount(cells[at]) if at else None for at in fees_at]
-        create, renew, transfer, restore = fees
-        fee_class = trim(cells[class_at]) or None if class_at else None
-        return PremiumEntry(
-            fee_class,
-            create,
-            renew,
-            restore,
-            transfer=transfer,
-            status=model.status,
-            effective=model.effective,
+        self.models: dict[str, PremiumEntry] = {}
+        # 0 stands for a field that the list does not have.
+        self._places = tuple(
+            fields.index(each) + 1 if each in fields else 0 for each in ("class", *COMMANDS)
         )
 
+    def unpack(self, value: PremiumEntry | str) -> PremiumEntry:
+        """Return the entry that a stored value stands for."""
+        if not isinstance(value, str):
+            return value
+        cells = value.split(_SEPARATOR)
+        model = self.models[cells[0]]
+        fee_class, create, renew, transfer, restore = self._places
+        entry: Any = _Draft()
+        entry.fee_class = trim(cells[fee_class]) or None if fee_class else None
+        entry.create = plain_amount(cells[create]) if create else None
+        entry.renew = plain_amount(cells[renew]) if renew else None
+        entry.transfer = plain_amount(cells[transfer]) if transfer else None
+        entry.restore = plain_amount(cells[restore]) if restore else None
+        entry.status, entry.effective = model.status, model.effective
+        entry.__class__ = PremiumEntry
+        frozen: PremiumEntry = entry
+        return frozen
+
+    def values(self) -> ValuesView[PremiumEntry]:
+        return _Values(self)
+
+    def items(self) -> ItemsView[str, PremiumEntry]:
+        return _Items(self)
+
     def __getitem__(self, name: str) -> PremiumEntry:
-        value = self.stored[name]
-        return self.unpack(value) if isinstance(value, str) else value
+        return self.unpack(self.stored[name])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.stored)
 
     def __len__(self) -> int:
         return len(self.stored)
+
+
+class _Values(ValuesView[PremiumEntry]):
+    """Walks the values in order, where the inherited view would look each name up."""
+
+    _mapping: PackedEntries
+
+    def __iter__(self) -> Iterator[PremiumEntry]:
+        return map(self._mapping.unpack, self._mapping.stored.values())
+
+
+class _Items(ItemsView[str, PremiumEntry]):
+    _mapping: PackedEntries
+
+    def __iter__(self) -> Iterator[tuple[str, PremiumEntry]]:
+        return zip(self._mapping, self._mapping.values(), strict=True)
 
 
 class Packer:
@@ -92,7 +120,7 @@ class Packer:
         models, key = self.entries.models, self._others_of(row)
         if key not in self._prefixes and len(models) < MAX_MODELS:
             self._prefixes[key] = f"{len(models)}{_SEPARATOR}"
-            models.append(entry)
+            models[str(len(models))] = entry
         if self._amount != self._amounts.plain:
             self._amount = self._amounts.plain
             cells = (_CLASS if field == "class" else self._amount for field in self._fields)

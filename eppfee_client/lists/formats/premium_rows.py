@@ -93,11 +93,9 @@ class PremiumRows:
         return entry
 
     def _resolved(self, value: _Value) -> PremiumEntry:
-        if isinstance(value, str):
-            return self._packer.entries.unpack(value)
-        entry = value if isinstance(value, PremiumEntry) else value.entry
+        entry = value.entry if isinstance(value, _Waiting) else value
         assert entry is not None
-        return entry
+        return self._packer.entries.unpack(entry)
 
     def _repeated(self, name: str, old: _Value, new: _Value) -> _Value:
         """Join a name's rows at once if they can be, and otherwise keep them for `_settle`."""

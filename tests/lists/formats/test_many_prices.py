@@ -1,9 +1,12 @@
 """Rows that come after more different prices than are shared read just as the first ones do."""
 
 import pickle
+from datetime import date
+from decimal import Decimal
 
 import pytest
 
+from eppfee_client.lists import PremiumEntry, Status
 from eppfee_client.models.errors import ListError
 from tests.lists.helpers import as_text, premiums
 
@@ -58,3 +61,18 @@ def test_late_decimal_commas_are_read():
 def test_a_late_fault_is_found_when_the_list_is_read(last, message):
     with pytest.raises(ListError, match=f"^line 21002: {message}"):
         premiums(MANY + last)
+
+
+def test_a_late_entry_is_an_ordinary_immutable_value():
+    found = premiums(MANY)
+    entry = list(found.values())[-1]
+    expected = PremiumEntry(
+        "t",
+        Decimal("20999.00"),
+        Decimal("1.50"),
+        status=Status("available"),
+        effective=date(2020, 1, 1),
+    )
+    assert {entry, found["n20999.test"], pickle.loads(pickle.dumps(entry))} == {expected}
+    with pytest.raises(AttributeError):
+        entry.create = Decimal(1)
