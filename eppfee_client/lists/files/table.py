@@ -120,8 +120,7 @@ class TextTable(Table):
 
     def rows(self, first: Row) -> Iterator[list[str]]:
         self._before = first.line - 1
-        blocks = map(_without_comments, chain(["".join(self._seen[self._before :])], self._blocks))
-        lines = chain.from_iterable(map(split_lines, blocks))
+        lines = self.lines(self._before)
         if first.delimiter:
             # Without strict, an unclosed quote would swallow the rest of the file unnoticed.
             self._reader = csv.reader(
@@ -136,12 +135,14 @@ class TextTable(Table):
         return self._before + self._reader.line_num
 
     def first_text(self) -> str:
-        """Return the first line that is not blank."""
-        return next(filter(None, (self._text(at).strip() for at in range(HEAD_ROWS))), "")
+        """Return the first line that is neither blank nor a comment."""
+        texts = (_without_comments(self._text(at)).strip() for at in range(HEAD_ROWS))
+        return next(filter(None, texts), "")
 
-    def lines(self) -> Iterator[str]:
-        """Return all lines as they are, in place of `rows`."""
-        return chain(self._seen, chain.from_iterable(map(split_lines, self._blocks)))
+    def lines(self, start: int = 0) -> Iterator[str]:
+        """Return the lines from `start` on, counted from 0. Comments come as blank lines."""
+        blocks = map(_without_comments, chain(["".join(self._seen[start:])], self._blocks))
+        return chain.from_iterable(map(split_lines, blocks))
 
     def _text(self, index: int) -> str:
         while index >= len(self._seen) and (block := next(self._blocks, None)) is not None:

@@ -94,6 +94,11 @@ def test_results_that_were_saved_again_still_count(yes, no):
     assert list(unavailable(f"name;available\na.test;{yes}\nb.test;{no}\n")) == ["b.test"]
 
 
+def test_json_lines_may_have_comments_and_a_fence():
+    text = '# run 2\n```json\n{"name": "a.test", "available": false}\n```\n'
+    assert dict(unavailable(text)) == {"a.test": "UNAVAILABLE"}
+
+
 def test_a_column_of_availability_counts_in_a_workbook():
     rows = [["Domain", "Available?", "Price"], ["a.test", True, 5], ["b.test", False], ["c.test"]]
     assert dict(unavailable(workbook(Sheet=rows))) == {"b.test": "UNAVAILABLE"}
