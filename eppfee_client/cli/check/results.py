@@ -17,7 +17,7 @@ from typing import BinaryIO, TextIO
 from eppfee_client.cli.check.name_source import SeenNames
 from eppfee_client.cli.check.rows import Format, Row, Writer, csv_header, make_writer, read_row
 from eppfee_client.cli.tables import tell
-from eppfee_client.lists.cells.names_and_dates import is_label
+from eppfee_client.lists.cells.names import is_label
 from eppfee_client.models.errors import EppError, InvalidArgument
 from eppfee_client.models.quotes import Quote
 
