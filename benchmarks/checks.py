@@ -82,8 +82,8 @@ def ours(server: Registry, asked: list[str], **options: Any) -> Run:
     return anyio.run(run)
 
 
-def cpu_per_name(*, all_differ: bool) -> tuple[float, float]:
-    with registry(all_differ=all_differ) as server:
+def cpu_per_name(mix: str) -> tuple[float, float]:
+    with registry(mix=mix) as server:
         rounds = [names(20_000, 20_000 * number) for number in range(ROUNDS)]
         pairs = [(ours(server, each, max_connections=1), theirs(server, each)) for each in rounds]
     assert all(mine.total == other.total for mine, other in pairs)
@@ -156,11 +156,10 @@ def main() -> int:
         print(text + {True: ": met", False: ": MISSED", None: ""}[met], flush=True)
         missed.append(met is False)
 
-    mine, other = cpu_per_name(all_differ=False)
-    text = "CPU per name{}: {:.1f} µs, epptools {:.1f} µs, {:.1f} times less"
-    report(text.format("", mine, other, other / mine) + " (target 2.5)", other / mine >= 2.5)
-    mine, other = cpu_per_name(all_differ=True)
-    report(text.format(", all prices different", mine, other, other / mine))
+    for mix, target in (("4 tiers", 3), ("300 tiers", 2), ("all different", 1.2)):
+        mine, other = cpu_per_name(mix)
+        text = f"CPU per name, {mix}: {mine:.1f} µs, epptools {other:.1f} µs"
+        report(f"{text}, {other / mine:.2f} times less (target {target})", other / mine >= target)
 
     with registry(delay=0.05) as server:
         other = theirs(server, names(4000)).names_per_second

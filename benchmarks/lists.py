@@ -38,7 +38,8 @@ def bare_pass(path: str) -> None:
 def read_every_fee(path: str) -> None:
     for entry in lists.read_premium_list(path).values():
         assert entry.create
-        assert entry.renew and entry.restore
+        assert entry.renew
+        assert entry.restore
 
 
 def validate(path: str) -> None:

@@ -16,6 +16,7 @@ from eppfee_client.testing import SandboxRegistry, Tier
 USERNAME, PASSWORD = "sandbox", "sandbox-pw"
 
 _TIERS = [Tier(price, fee_class=f"premium-{price}") for price in ("85.00", "310.50", "1250.00")]
+_MANY_TIERS = [Tier(f"{number + 20}.50", fee_class=f"premium-{number}") for number in range(300)]
 
 
 @dataclass(frozen=True)
@@ -43,17 +44,25 @@ def _distinct(name: str) -> Tier:
     return Tier(f"{number}.10", f"{number}.20", transfer=f"{number}.30")
 
 
-def _serve(pipe: Connection, pem: str, delay: float, all_differ: bool) -> None:
+def _many_tiers(name: str) -> Tier:
+    """Every name is premium, in one of 300 tiers that each have a class of their own."""
+    return _MANY_TIERS[int(name[4:-8]) * 7 % 300]
+
+
+PRICE_MIXES = {"4 tiers": _tiered, "300 tiers": _many_tiers, "all different": _distinct}
+
+
+def _serve(pipe: Connection, pem: str, delay: float, mix: str) -> None:
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     context.load_cert_chain(pem)
-    prices = _distinct if all_differ else _tiered
+    prices = PRICE_MIXES[mix]
     with SandboxRegistry(ssl_context=context, delay=delay, prices=prices, record=False) as sandbox:
         pipe.send(sandbox.port)
         pipe.recv()
 
 
 @contextmanager
-def registry(*, delay: float = 0, all_differ: bool = False) -> Iterator[Registry]:
+def registry(*, delay: float = 0, mix: str = "4 tiers") -> Iterator[Registry]:
     spawn = multiprocessing.get_context("spawn")
     ours, theirs = spawn.Pipe()
     with tempfile.TemporaryDirectory() as folder:
@@ -64,7 +73,7 @@ def registry(*, delay: float = 0, all_differ: bool = False) -> Iterator[Registry
         )
         authority.cert_pem.write_to_path(ca)
         authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
-        process = spawn.Process(target=_serve, args=(theirs, pem, delay, all_differ))
+        process = spawn.Process(target=_serve, args=(theirs, pem, delay, mix))
         process.start()
         try:
             yield Registry(ours.recv(), ca)

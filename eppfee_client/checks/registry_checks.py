@@ -3,6 +3,7 @@
 import copy
 import logging
 from collections.abc import Callable, Sequence
+from functools import partial
 from time import monotonic
 
 from eppfee_client.checks.batch import Batch, Outcomes, chunks
@@ -11,10 +12,10 @@ from eppfee_client.checks.control_names import ControlNames
 from eppfee_client.checks.sender import CheckSender
 from eppfee_client.checks.sharing import SharedChecks, Take
 from eppfee_client.lists import Lists
-from eppfee_client.models.errors import ClientClosed, EppError, TransportError
+from eppfee_client.models.errors import ClientClosed, EppError, PoolTimeout, TransportError
 from eppfee_client.models.quotes import Quote
 from eppfee_client.pool.pool import Pool
-from eppfee_client.pool.retry import Attempts
+from eppfee_client.pool.retry import Attempts, is_passing
 from eppfee_client.pricing.question import Question
 
 log = logging.getLogger("eppfee_client.client")
@@ -31,6 +32,7 @@ class RegistryChecks:
         self.settings = settings = pool.settings
         #: How many commands can be in flight.
         self.capacity = settings.max_connections * settings.pipeline
+        self.detached = pool.detached
         self._pool = pool
         self._size = BatchSize(pool.facts.batch_size, settings.batch_size)
         self._shared = SharedChecks(pool, self.answer)
@@ -55,10 +57,12 @@ class RegistryChecks:
         """Note a name that is about to be asked, to compare a failing zone with."""
         self._controls.note_wanted(name)
 
-    async def ask(self, question: Question, names: Sequence[str]) -> Outcomes:
+    async def ask(
+        self, question: Question, names: Sequence[str], *, detached: bool = False
+    ) -> Outcomes:
         """Check a few names of one zone, in a command that other callers may share."""
         self.expect(names[0])
-        return await self._shared.ask(question, names)
+        return await self._shared.ask(question, names, detached=detached)
 
     async def is_guessing_currency(self, question: Question, name: str) -> bool:
         """Say whether prices come in a currency that we chose, and the account may not be in."""
@@ -101,7 +105,7 @@ class RegistryChecks:
                 self._quiet_until = monotonic() + min(5 * spent, _LONGEST_QUIET_SECONDS)
 
     def stand_in(
-        self, question: Question, error: EppError, *, tolerant: bool
+        self, question: Question, error: EppError, *, tolerant: bool, in_a_hurry: bool
     ) -> Callable[[str], Quote] | None:
         """Return what answers for a name after this error, or None if it must be raised."""
         down = isinstance(error, TransportError) and error.transient
@@ -109,15 +113,27 @@ class RegistryChecks:
             if self._outage is None:
                 log.warning("the registry cannot be reached: %s", error)
             self._outage = copy.copy(error)
-        # A list knows nothing of launch phases.
-        if down and self._fallback is not None and not question.phase:
-            lists, asks = self._fallback, question.asks
-            commands = [ask.command for ask in asks]
-            period = next((ask.period for ask in asks if ask.period), None)
-            currency = question.currency or self.settings.currency
-            return lambda name: lists.quote(
-                name, commands=commands, period=period, currency=currency
-            )
+        if down and (listed := self._from_lists(question)):
+            return listed
+        # A caller with a deadline would see a passing failure or not, by how soon it came.
+        tolerant |= in_a_hurry and (is_passing(error) or isinstance(error, PoolTimeout))
         if tolerant and not isinstance(error, ClientClosed):
             return lambda name: Quote(name, error=f"not answered: {error}")
         return None
+
+    def too_late(self, name: str, question: Question, seconds: float) -> Quote:
+        """Return what stands in for a quote that has not come in time."""
+        if listed := self._from_lists(question):
+            return listed(name)
+        return Quote(name, error=f"not answered within {seconds:g} s")
+
+    def _from_lists(self, question: Question) -> Callable[[str], Quote] | None:
+        # A list knows nothing of launch phases.
+        if self._fallback is None or question.phase:
+            return None
+        return partial(
+            self._fallback.quote,
+            commands=[ask.command for ask in question.asks],
+            period=next((ask.period for ask in question.asks if ask.period), None),
+            currency=question.currency or self.settings.currency,
+        )

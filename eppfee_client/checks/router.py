@@ -2,9 +2,11 @@
 
 import copy
 from collections.abc import AsyncIterator, Iterable, Sequence
-from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from contextlib import asynccontextmanager, nullcontext
+from dataclasses import dataclass, field
 from functools import partial
+
+import anyio
 
 from eppfee_client.checks.batch import chunks
 from eppfee_client.checks.progress import optional_progress_bar
@@ -14,6 +16,8 @@ from eppfee_client.checks.task_groups import background, gather
 from eppfee_client.models.errors import EppError, InvalidArgument, InvalidName
 from eppfee_client.models.names import normalize_name, suffix_of
 from eppfee_client.models.quotes import Quote, Quotes
+from eppfee_client.pool.settings import check_seconds
+from eppfee_client.pool.telemetry import Attributes, below, call_span
 from eppfee_client.pricing.question import Question
 
 # A larger call fills its own commands, and as a stream it cannot crowd out the small ones.
@@ -27,9 +31,19 @@ class CheckRouter:
     route: Route
     #: Whether a registry's failure becomes an error on its names, instead of being raised.
     tolerant: bool = False
+    registry_attributes: Attributes = field(default_factory=dict)
 
-    async def check(self, names: Iterable[str] | str, question: Question, progress: bool) -> Quotes:
-        """Return a quote for each distinct name."""
+    async def check(
+        self,
+        names: Iterable[str] | str,
+        question: Question,
+        progress: bool,
+        within: float | None = None,
+    ) -> Quotes:
+        """Return a quote for each distinct name, after `within` seconds at the latest."""
+        deadline = (
+            None if within is None else anyio.current_time() + check_seconds(within, "within")
+        )
         if not isinstance(names, Iterable):
             raise InvalidArgument(
                 "names must be a name or an iterable; for an async one, stream it"
@@ -41,30 +55,78 @@ class CheckRouter:
             except InvalidName as error:
                 places[text.strip()] = invalid_quote(text, error)
         valid = [name for name, quote in places.items() if quote is None]
-        if progress or len(valid) > _MOST_NAMES_TO_SHARE:
-            async with self.stream(valid, question, progress) as stream:
-                answers = {quote.name: quote async for quote in stream}
-        else:
-            answers = await self._share(valid, question)
+        answers: dict[str, Quote] = {}
+        with nullcontext() if deadline is None else anyio.CancelScope(deadline=deadline):
+            if progress or len(valid) > _MOST_NAMES_TO_SHARE:
+                await self._collect(valid, question, answers, progress, within is not None)
+            else:
+                await self._share(valid, question, answers, within is not None)
+        if within is not None:
+            answers |= {
+                name: self._too_late(name, question, within)
+                for name in valid
+                if name not in answers
+            }
         return Quotes([quote or answers[name] for name, quote in places.items()])
+
+    def _too_late(self, name: str, question: Question, within: float) -> Quote:
+        target = self.route(name)
+        return target if isinstance(target, Quote) else target.too_late(name, question, within)
 
     @asynccontextmanager
     async def stream(
         self, names: Names, question: Question, progress: bool
     ) -> AsyncIterator[QuoteStream]:
         """Give an iterator with a quote for each name."""
+        with call_span("check_stream", self.registry_attributes) as span:
+            async with self._open(names, question, progress, span=span) as stream:
+                yield stream
+
+    @asynccontextmanager
+    async def _open(
+        self,
+        names: Names,
+        question: Question,
+        progress: bool,
+        *,
+        in_a_hurry: bool = False,
+        span: object = None,
+    ) -> AsyncIterator[QuoteStream]:
         with optional_progress_bar(names, shown=progress) as advance:
             async with background() as tasks:
-                stream = QuoteStream(
-                    tasks, names, question, self.route, tolerant=self.tolerant, on_quote=advance
-                )
+                with below(span):
+                    stream = QuoteStream(
+                        tasks,
+                        names,
+                        question,
+                        self.route,
+                        tolerant=self.tolerant,
+                        on_quote=advance,
+                        in_a_hurry=in_a_hurry,
+                    )
                 try:
                     yield stream
                 finally:
                     stream.close()
 
-    async def _share(self, names: list[str], question: Question) -> dict[str, Quote]:
-        answers: dict[str, Quote] = {}
+    async def _collect(
+        self,
+        names: list[str],
+        question: Question,
+        answers: dict[str, Quote],
+        progress: bool,
+        in_a_hurry: bool,
+    ) -> None:
+        async with self._open(names, question, progress, in_a_hurry=in_a_hurry) as stream:
+            try:
+                async for quote in stream:
+                    answers[quote.name] = quote
+            finally:
+                answers |= {quote.name: quote for quote in stream.arrived()}
+
+    async def _share(
+        self, names: list[str], question: Question, answers: dict[str, Quote], in_a_hurry: bool
+    ) -> None:
         groups: dict[tuple[RegistryChecks, str], list[str]] = {}
         for name in names:
             if isinstance(target := self.route(name), Quote):
@@ -74,12 +136,14 @@ class CheckRouter:
 
         async def ask(registry: RegistryChecks, part: Sequence[str]) -> None:
             try:
-                outcomes = await registry.ask(question, part)
+                outcomes = await registry.ask(question, part, detached=in_a_hurry)
             except EppError as error:
                 outcomes = dict.fromkeys(part, error)
             for name in part:
                 if isinstance(outcome := outcomes[name], EppError):
-                    stand_in = registry.stand_in(question, outcome, tolerant=self.tolerant)
+                    stand_in = registry.stand_in(
+                        question, outcome, tolerant=self.tolerant, in_a_hurry=in_a_hurry
+                    )
                     if stand_in is None:
                         raise copy.copy(outcome)
                     outcome = stand_in(name)
@@ -92,4 +156,3 @@ class CheckRouter:
                 for part in chunks(group, registry.batch_size)
             ]
         )
-        return answers

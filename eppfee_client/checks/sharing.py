@@ -1,7 +1,7 @@
 """Letting concurrent checks share commands while the sessions are busy.
 
-Callers with the same question and zone stand in a line. Its head waits for a session, then takes
-along as many of the others as fit in one command. So nobody ever waits for a batch to fill.
+Callers with the same question and zone stand in a line. Its head leads: it waits for a session,
+then takes along as many of the others as fit in one command. So nobody waits for a batch to fill.
 """
 
 import copy
@@ -26,7 +26,7 @@ _Key = tuple[Question, str]
 @dataclass(slots=True, eq=False)
 class _Ticket:
     names: Sequence[str]
-    outcome: Outcomes | EppError | None = None
+    outcome: Outcomes | Exception | None = None
     wake: anyio.Event | None = None
     in_line: bool = False
     gone: bool = False
@@ -43,9 +43,14 @@ class SharedChecks:
         self._pool = pool
         self._answer = answer
         self._lines: dict[_Key, deque[_Ticket]] = {}
+        # The lines for which someone is waiting for a session.
+        self._led: set[_Key] = set()
 
-    async def ask(self, question: Question, names: Sequence[str]) -> Outcomes:
-        """Return outcomes that include those of these names, which are of one zone."""
+    async def ask(self, question: Question, names: Sequence[str], *, detached: bool) -> Outcomes:
+        """Return outcomes that include those of these names, which are of one zone.
+
+        If `detached`, what was begun for this caller is finished even if it is cancelled.
+        """
         self._pool.check_usable()
         self._pool.check_room()
         key, ticket = (question, suffix_of(names[0])), _Ticket(names)
@@ -53,9 +58,12 @@ class SharedChecks:
         self._join(key, ticket)
         try:
             while ticket.outcome is None:
-                if ticket.in_line and self._lines[key][0] is ticket:
-                    await self._lead(key, ticket)
-                    continue
+                if ticket.in_line and self._lines[key][0] is ticket and key not in self._led:
+                    self._led.add(key)
+                    if not detached:
+                        await self._lead(key, ticket)
+                        continue
+                    self._pool.detached.start_soon(self._lead, key, ticket)
                 ticket.wake = anyio.Event()
                 with anyio.CancelScope(deadline=deadline) as patience:
                     await ticket.wake.wait()
@@ -67,7 +75,7 @@ class SharedChecks:
             ticket.gone = True
             if ticket.in_line:
                 self._leave(key, [ticket])
-        if isinstance(ticket.outcome, EppError):
+        if isinstance(ticket.outcome, Exception):
             raise ticket.outcome
         return ticket.outcome
 
@@ -81,44 +89,53 @@ class SharedChecks:
             ticket.notify()
 
     def _leave(self, key: _Key, tickets: Sequence[_Ticket]) -> None:
-        line = self._lines[key]
-        head = line[0]
+        line = self._lines.get(key, deque())
         for ticket in tickets:
             line.remove(ticket)
             ticket.in_line = False
             self._pool.waiting_elsewhere -= bool(line)
         if not line:
-            del self._lines[key]
-        elif line[0] is not head:
+            self._lines.pop(key, None)
+        elif key not in self._led:
             line[0].notify()
 
     async def _lead(self, key: _Key, leader: _Ticket) -> None:
         aboard: list[_Ticket] = []
+        has_left = False
+
+        def depart() -> None:
+            nonlocal has_left
+            if not has_left:
+                has_left = True
+                self._led.remove(key)
+                self._leave(key, aboard)
 
         def take(size: int) -> Sequence[str]:
             names: dict[str, None] = {}
-            for ticket in self._lines[key]:
+            for ticket in self._lines.get(key, ()):
                 if aboard and len(names) + len(ticket.names) > size:
                     break
                 names |= dict.fromkeys(ticket.names)
                 aboard.append(ticket)
-            self._leave(key, aboard)
+            depart()
             return list(names)
 
-        outcome: Outcomes | EppError
+        outcome: Outcomes | Exception
         try:
             outcome = await self._answer(key[0], take)
-        except EppError as error:
+        except Exception as error:
             outcome = error
-            if not aboard:
+            if not has_left:
                 # No session was to be had, which is the answer for the whole line.
-                aboard.extend([leader] if isinstance(error, PoolTimeout) else self._lines[key])
-                self._leave(key, aboard)
+                line = self._lines.get(key, ())
+                aboard += [t for t in line if t is leader or not isinstance(error, PoolTimeout)]
         except BaseException:
             for ticket in aboard:
-                if not ticket.gone and ticket is not leader:
+                if not ticket.gone:
                     self._join(key, ticket)
             raise
+        finally:
+            depart()
         for ticket in aboard:
             shared_error = isinstance(outcome, EppError) and ticket is not leader
             ticket.outcome = copy.copy(outcome) if shared_error else outcome

@@ -1,5 +1,6 @@
 """Checking any number of names, in input order and in bounded memory."""
 
+import sys
 from collections import deque
 from collections.abc import AsyncIterable, Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from eppfee_client.models.errors import (
 )
 from eppfee_client.models.names import normalize_name, suffix_of
 from eppfee_client.models.quotes import Quote
+from eppfee_client.pool.priority import is_bulk
 from eppfee_client.pricing.question import Question
 from eppfee_client.transport.base import TimedOut
 
@@ -104,7 +106,11 @@ class _Lane:
 
 
 class QuoteStream:
-    """An async iterator of quotes. An error is raised after the quotes that came before it."""
+    """An async iterator of quotes. An error is raised after the quotes that came before it.
+
+    For a caller `in_a_hurry` it asks all the names at once, and commands that are out when it is
+    closed are left to finish.
+    """
 
     def __init__(
         self,
@@ -115,6 +121,7 @@ class QuoteStream:
         *,
         tolerant: bool,
         on_quote: Callable[[], None] | None,
+        in_a_hurry: bool = False,
     ) -> None:
         self._tasks = tasks
         self._question = question
@@ -122,7 +129,8 @@ class QuoteStream:
         self._tolerant = tolerant
         self._on_quote = on_quote
         self._window: deque[_Slot] = deque()
-        self.window_size = _SMALLEST_WINDOW
+        self._in_a_hurry = in_a_hurry
+        self.window_size = sys.maxsize if in_a_hurry else _SMALLEST_WINDOW
         self._lanes: dict[RegistryChecks, _Lane] = {}
         self._read = 0
         self._exhausted = False
@@ -159,10 +167,16 @@ class QuoteStream:
             self._on_quote()
         return outcome
 
+    def arrived(self) -> list[Quote]:
+        """Return the quotes that wait behind one which has not come."""
+        return [slot.outcome for slot in self._window if isinstance(slot.outcome, Quote)]
+
     def close(self) -> None:
         """Ask nothing more, and end the iteration."""
         self._stopped = self._exhausted = True
         self._window.clear()
+        for lane in self._lanes.values():
+            lane.take_all()
         self._announce()
 
     def _announce(self) -> None:
@@ -236,9 +250,11 @@ class QuoteStream:
             ):
                 lane.running += 1
                 lane.without_names += 1
-                self._tasks.start_soon(self._run_batch, lane)
+                tasks = lane.registry.detached if self._in_a_hurry else self._tasks
+                tasks.start_soon(self._run_batch, lane)
 
     async def _run_batch(self, lane: _Lane) -> None:
+        is_bulk.set(not self._in_a_hurry)
         slots: list[_Slot] | None = None
 
         def take(size: int) -> Sequence[str]:
@@ -263,7 +279,7 @@ class QuoteStream:
             error, failed = raised, slots or []
         if error is None and slots:
             lane.has_answered, lane.failing_since, lane.gave_up = True, None, False
-        elif error and self._tolerant and lane.waits_out(error):
+        elif error and self._tolerant and not self._stopped and lane.waits_out(error):
             lane.put_back(failed)
             self._announce()
             await anyio.sleep(_PAUSE_IN_OUTAGE_SECONDS)
@@ -283,7 +299,9 @@ class QuoteStream:
             slots = lane.take_all()
         if not slots:
             return
-        stand_in = lane.registry.stand_in(self._question, error, tolerant=self._tolerant)
+        stand_in = lane.registry.stand_in(
+            self._question, error, tolerant=self._tolerant, in_a_hurry=self._in_a_hurry
+        )
         if stand_in is None:
             self._stopped = True
             slots = slots + [slot for each in self._lanes.values() for slot in each.take_all()]

@@ -18,6 +18,8 @@ from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.testing import SandboxRegistry
 from eppfee_client.transport.endpoint import parse_url
 
+# A profile may be a back end's too. A command logs in only when it has something to send.
+_ON_DEMAND = {"min_connections": 0}
 _NOT_SENT = "not-sent"
 
 
@@ -106,7 +108,7 @@ class RegistryOptions:
         return name, {**profile.values, "tlds": list(profile.tlds), **self._overrides()}
 
     def _client(self, logs_in: bool, more: dict[str, Any]) -> Client:
-        options = self._overrides() | more
+        options = self._overrides() | _ON_DEMAND | more
         if not logs_in:
             options["password"] = _NOT_SENT
         if self._uses_config:
@@ -138,5 +140,5 @@ class RegistryOptions:
     def open_routed(self) -> AbstractAsyncContextManager[Client | Registries]:
         """Like `open`, but several profiles with none chosen are routed by their TLDs."""
         if self._uses_config and len(self._profile_names()) > 1:
-            return Registries.from_config(self.config, **self._overrides())
+            return Registries.from_config(self.config, **self._overrides() | _ON_DEMAND)
         return self.open()

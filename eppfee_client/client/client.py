@@ -1,6 +1,6 @@
 """The client: one registry account."""
 
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from datetime import date
 from typing import Any, Self, TypeVar
@@ -31,6 +31,8 @@ from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.settings import check_seconds
 from eppfee_client.pool.stats import Stats
+from eppfee_client.pool.telemetry import traced
+from eppfee_client.pool.warm_sessions import WarmSessions
 from eppfee_client.pricing.question import make_question
 from eppfee_client.protocol.command import Command, Extension
 from eppfee_client.protocol.contact import (
@@ -80,9 +82,13 @@ class Client:
 
     Args:
         url: `tls://host[:700]`, `https://host/path`, or `tcp://` on loopback.
-        cert, key, key_password, ca: PEM files for mutual TLS and a private CA.
+        cert, key, key_password, ca: Files for mutual TLS and a private CA. `cert` is PEM or
+            PKCS#12, and the others are PEM.
         ssl_context: Your own TLS settings, instead of those four.
+        server_hostname: The name to send and verify in TLS, if the URL is a tunnel or an address.
+        proxy, proxy_password: An HTTP CONNECT proxy, as `http://[user@]host:port`.
         max_connections: Sessions open at most.
+        min_connections: Sessions kept open inside `async with`.
         pipeline: Queries in flight on one session. Changes are never pipelined.
         batch_size: Most names in one check. By default it grows from 5 to 50.
         rate: Commands per second, or a text such as "600/minute".
@@ -110,7 +116,10 @@ class Client:
         options = ClientOptions(*args, **kwargs)
         self._pool = Pool(options)
         self._checks = RegistryChecks(self._pool, options.fallback_lists())
-        self._router = CheckRouter(lambda name: self._checks)
+        self._registry_attributes = options.registry_attributes
+        self._router = CheckRouter(
+            lambda name: self._checks, registry_attributes=options.registry_attributes
+        )
         self._changes = RegistryChanges(
             self._pool,
             self._checks,
@@ -149,15 +158,18 @@ class Client:
         """The pool's counters, as they are now."""
         return self._pool.stats
 
+    @traced
     async def connect(self) -> None:
         """Log in now instead of at the first call, to find bad settings early."""
         await self._pool.services()
 
+    @traced
     async def hello(self) -> Greeting:
         """Fetch the registry's greeting on a connection of its own, without logging in."""
         self._pool.check_usable()
         return await self._pool.retry.run(self._pool.factory.fetch_greeting)
 
+    @traced
     async def check(
         self,
         names: Iterable[str] | str,
@@ -169,14 +181,18 @@ class Client:
         subphase: str | None = None,
         idn_table: str | None = None,
         progress: bool = False,
+        within: float | None = None,
     ) -> Quotes:
         """Return each name's availability, class and prices, in the order asked.
 
         `period` goes with create and renew only. With no `commands`, only availability is asked.
         A name that is invalid or refused gets a quote with `error` set.
+
+        With `within`, it returns after that many seconds at the latest. A name with no answer yet
+        is quoted from the `fallback` lists, or else has an error that starts with "not answered".
         """
         question = make_question(commands, period, currency, phase, subphase, idn_table)
-        return await self._router.check(names, question, progress)
+        return await self._router.check(names, question, progress, within)
 
     def check_stream(
         self,
@@ -197,6 +213,7 @@ class Client:
         question = make_question(commands, period, currency, phase, subphase, idn_table)
         return self._router.stream(names, question, progress)
 
+    @traced
     async def execute(self, command: Command[Data]) -> Response[Data]:
         """Send any builder and return its reply. A refusal raises `CommandError`.
 
@@ -207,6 +224,7 @@ class Client:
             raise InvalidArgument(f"execute takes a builder, not a {type(command).__name__}")
         return await self._changes.execute(command)
 
+    @traced
     async def resolve(self, intent: Intent) -> Receipt | None:
         """Look up the change of an `OutcomeUnknown`, from any process. It is never sent.
 
@@ -216,14 +234,16 @@ class Client:
         return await self._orders.resolve(intent)
 
     async def _data(self, command: Command[Data], extensions: Iterable[Extension]) -> Data:
-        return (await self.execute(command.with_extension(*extensions))).data
+        return (await self._changes.execute(command.with_extension(*extensions))).data
 
+    @traced
     async def info(
         self, name: str, *, auth_code: str | None = None, extensions: Iterable[Extension] = ()
     ) -> Domain:
         """Look a domain up. Raises `ObjectNotFound` if it does not exist."""
         return await self._data(DomainInfo(name, auth_code=auth_code), extensions)
 
+    @traced
     async def create(
         self,
         name: str,
@@ -258,6 +278,7 @@ class Client:
         payment = Payment(fee, max_fee, currency)
         return await self._orders.place(command.with_extension(*extensions), payment, order)
 
+    @traced
     async def renew(
         self,
         name: str,
@@ -280,6 +301,7 @@ class Client:
         payment = Payment(fee, max_fee, currency)
         return await self._orders.place(command.with_extension(*extensions), payment, order)
 
+    @traced
     async def transfer(
         self,
         name: str,
@@ -298,6 +320,7 @@ class Client:
         payment = Payment(fee, max_fee, currency)
         return await self._orders.place(command.with_extension(*extensions), payment, order)
 
+    @traced
     async def restore(
         self,
         name: str,
@@ -314,6 +337,7 @@ class Client:
         payment = Payment(fee, max_fee, currency)
         return await self._orders.place(command.with_extension(*extensions), payment, order)
 
+    @traced
     async def update(
         self,
         name: str,
@@ -347,6 +371,7 @@ class Client:
         payment = Payment(fee, max_fee, currency)
         return await self._orders.place(command.with_extension(*extensions), payment, order)
 
+    @traced
     async def delete(
         self, name: str, *, order: str | None = None, extensions: Iterable[Extension] = ()
     ) -> Receipt:
@@ -355,18 +380,21 @@ class Client:
             DomainDelete(name).with_extension(*extensions), Payment(), order
         )
 
+    @traced
     async def check_contacts(
         self, ids: Iterable[str] | str, *, extensions: Iterable[Extension] = ()
     ) -> Mapping[str, Availability]:
         """Ask whether contact ids are free."""
         return await check_objects(self._pool, ContactCheck(ids).with_extension(*extensions))
 
+    @traced
     async def contact_info(
         self, id: str, *, auth_code: str | None = None, extensions: Iterable[Extension] = ()
     ) -> Contact:
         """Look a contact up."""
         return await self._data(ContactInfo(id, auth_code=auth_code), extensions)
 
+    @traced
     async def create_contact(
         self,
         id: str,
@@ -391,6 +419,7 @@ class Client:
         )
         return await self._data(command, extensions)
 
+    @traced
     async def update_contact(
         self,
         id: str,
@@ -419,6 +448,7 @@ class Client:
         )
         return await self._data(command, extensions)
 
+    @traced
     async def transfer_contact(
         self,
         id: str,
@@ -430,26 +460,31 @@ class Client:
         """Request, query, approve, reject or cancel a contact's transfer."""
         return await self._data(ContactTransfer(id, op=op, auth_code=auth_code), extensions)
 
+    @traced
     async def delete_contact(self, id: str, *, extensions: Iterable[Extension] = ()) -> Receipt:
         """Delete a contact."""
         return await self._data(ContactDelete(id), extensions)
 
+    @traced
     async def check_hosts(
         self, names: Iterable[str] | str, *, extensions: Iterable[Extension] = ()
     ) -> Mapping[str, Availability]:
         """Ask whether host names are free."""
         return await check_objects(self._pool, HostCheck(names).with_extension(*extensions))
 
+    @traced
     async def host_info(self, name: str, *, extensions: Iterable[Extension] = ()) -> Host:
         """Look a host up."""
         return await self._data(HostInfo(name), extensions)
 
+    @traced
     async def create_host(
         self, name: str, *, addresses: Sequence[str] = (), extensions: Iterable[Extension] = ()
     ) -> Receipt:
         """Create a host. One under a domain of this registry needs its addresses."""
         return await self._data(HostCreate(name, addresses=addresses), extensions)
 
+    @traced
     async def update_host(
         self,
         name: str,
@@ -472,14 +507,17 @@ class Client:
         )
         return await self._data(command, extensions)
 
+    @traced
     async def delete_host(self, name: str, *, extensions: Iterable[Extension] = ()) -> Receipt:
         """Delete a host."""
         return await self._data(HostDelete(name), extensions)
 
+    @traced
     async def poll(self) -> Message | None:
         """Return the oldest message without removing it, or None if the queue is empty."""
         return await self._data(PollRequest(), ())
 
+    @traced
     async def acknowledge(self, message: Message | str) -> None:
         """Remove a message, given as itself or by its id, from the queue."""
         await self._data(PollAck(message.id if isinstance(message, Message) else message), ())
@@ -494,6 +532,7 @@ class Client:
             self.poll, self.acknowledge, None if wait is None else check_seconds(wait, "wait")
         )
 
+    @traced
     async def balance(self) -> Balance | None:
         """Return the account's funds; `source` says from where.
 
@@ -508,6 +547,7 @@ class Client:
             return funds
         return self._changes.last_balance
 
+    @traced
     async def change_password(self, new_password: str) -> None:
         """Change the password, and prove that by a login. This client then uses the new one."""
         check_token(new_password, "new_password", longest=1024)
@@ -520,13 +560,20 @@ class Client:
         await self._orders.aclose()
 
     async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            await (await self._start(stack))()
+            self._entered.append(stack.pop_all())
+        return self
+
+    async def _start(self, stack: AsyncExitStack) -> Callable[[], Awaitable[None]]:
+        """Start the upkeep of sessions, until `stack` closes. Return a wait for the warm ones."""
         self._pool.check_usable()
-        stack = AsyncExitStack()
         stack.push_async_callback(self.aclose)
         tasks = await stack.enter_async_context(background())
         tasks.start_soon(self._pool.keep_alive)
-        self._entered.append(stack)
-        return self
+        warm = WarmSessions(self._pool)
+        warm.start(tasks)
+        return warm.opened
 
     async def __aexit__(self, *exception: Any) -> None:
         await self._entered.pop().__aexit__(*exception)

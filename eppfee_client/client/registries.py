@@ -42,7 +42,7 @@ def _routed(
 def _shared(
     call: Callable[Concatenate[Client, Arguments], Result],
 ) -> Callable[Concatenate["Registries", Arguments], Result]:
-    """Reuse a call of `Client` that needs nothing of it but `_router`."""
+    """Reuse a call of `Client` that needs nothing of it but `_router` and its attributes."""
     return cast("Callable[..., Result]", call)
 
 
@@ -58,6 +58,7 @@ class Registries:
         if len(self._by_suffix) < len(clients):
             raise InvalidArgument("a suffix is given twice, in different spellings")
         self._clients = list(dict.fromkeys(clients.values()))
+        self._registry_attributes: dict[str, str] = {}
         self._router = CheckRouter(self._route, tolerant=True)
         self._entered: list[AsyncExitStack] = []
 
@@ -114,10 +115,11 @@ class Registries:
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
-            for client in self._clients:
-                await stack.enter_async_context(client)
-            # Side by side, so that slow logouts do not add up.
+            warm = [await client._start(stack) for client in self._clients]
+            # Side by side, so that slow logins and logouts do not add up.
             stack.push_async_callback(self.aclose)
+            if any(client._pool.settings.min_connections for client in self._clients):
+                await gather(warm)
             self._entered.append(stack.pop_all())
         return self
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, ValuesView
 from dataclasses import KW_ONLY, dataclass
 from functools import lru_cache
 from itertools import islice
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from eppfee_client.models.display import MAX_HTML_ROWS, html_table
 from eppfee_client.models.errors import InvalidArgument, PriceUnavailable
@@ -139,8 +139,8 @@ class _Draft(JsonForm):
     __slots__ = Quote.__slots__
 
 
-def same_quote_for(name: str, model: Quote) -> Quote:
-    """Return the quote of another name of the same tier."""
+def quote_like(model: Quote, name: str, prices: tuple[Price, ...]) -> Quote:
+    """Return a quote that differs from a model only in its name and prices."""
     quote: Any = _Draft()
     quote.name = name
     quote.available = model.available
@@ -148,11 +148,11 @@ def same_quote_for(name: str, model: Quote) -> Quote:
     quote.fee_class = model.fee_class
     quote.reason = model.reason
     quote.error = model.error
-    quote.prices = model.prices
+    quote.prices = prices
     quote.source = model.source
     quote.as_of = model.as_of
     quote.__class__ = Quote
-    return cast("Quote", quote)
+    return quote  # type: ignore[no-any-return]
 
 
 class Quotes(Mapping[str, Quote]):

@@ -37,8 +37,11 @@ class PoolGrowth:
         self._under_way: dict[anyio.CancelScope, bool] = {}
         self._stopped = False
 
-    async def open(self, deadline: float, new_password: str | None) -> Session | None:
-        """Return a new session, held alone. None means to wait for one of the others instead."""
+    async def open(self, deadline: float | None, new_password: str | None) -> Session | None:
+        """Return a new session, held alone. None means to wait for one of the others instead.
+
+        With no deadline it is a spare, for which no other process has to give one up.
+        """
         queue = self._queue
         session = None
         try:
@@ -83,13 +86,15 @@ class PoolGrowth:
                 if is_optional:
                     scope.deadline = min(scope.deadline, anyio.current_time() + self._patience)
 
-    async def _claim(self, deadline: float) -> str | None:
+    async def _claim(self, deadline: float | None) -> str | None:
         queue = self._queue
         if queue.failures and not queue.sessions:
             await anyio.sleep(max(0, self._reconnect_at - monotonic()))
         elif self.barren > 2:
             await anyio.sleep(min(0.02 * self.barren, _LONGEST_PAUSE))
-        while (lease := await self._quota.claim()) is None:
+        while (lease := await self._quota.claim(ask_others=deadline is not None)) is None:
+            if deadline is None:
+                return None
             if queue.sessions or queue.opening > 1:
                 queue.stop_growing(5 * CLAIM_INTERVAL)
                 return None

@@ -11,10 +11,12 @@ import anyio
 import anyio.lowlevel
 
 from eppfee_client.models.errors import ClientClosed, EppError, OutcomeUnknown, PoolTimeout
+from eppfee_client.pool.detached import DetachedTasks
 from eppfee_client.pool.facts import RegistryFacts
 from eppfee_client.pool.growth import CLAIM_INTERVAL, PoolGrowth
 from eppfee_client.pool.logouts import LoggedOut, LogoutDetector
 from eppfee_client.pool.negotiation import Services
+from eppfee_client.pool.priority import is_bulk
 from eppfee_client.pool.quota import Quota
 from eppfee_client.pool.redis_quota import RedisQuota
 from eppfee_client.pool.retry import Retry
@@ -23,6 +25,7 @@ from eppfee_client.pool.session_factory import SessionFactory
 from eppfee_client.pool.session_queue import Grant, SessionQueue, Waiter
 from eppfee_client.pool.settings import Settings, parse_rate
 from eppfee_client.pool.stats import Counters, Stats
+from eppfee_client.pool.telemetry import Attributes, observe_pool
 from eppfee_client.protocol.command import Command
 from eppfee_client.protocol.response import Response
 
@@ -34,6 +37,8 @@ CLOSE_GRACE_SECONDS = 3.0
 
 # A session is not handed to another process sooner than this, or logins would crowd out the work.
 _SHORTEST_TURN_SECONDS = 2.0
+# How soon the death of a warm session is noticed.
+_WATCH_SECONDS = 0.25
 
 
 class Pool:
@@ -64,6 +69,9 @@ class Pool:
         self._sleepers: set[anyio.CancelScope] = set()
         self._logouts = LogoutDetector()
         self._growth = PoolGrowth(self._queue, self.factory, quota, self.counters)
+        self.detached = DetachedTasks()
+        self.registry_attributes: Attributes = settings.registry_attributes
+        observe_pool(self)
 
     @property
     def stats(self) -> Stats:
@@ -130,6 +138,8 @@ class Pool:
     ) -> Result:
         """Run a job once, or raise `LoggedOut`. A session older than `opened_after` is replaced."""
         session = await self._acquire(exclusive, opened_after, new_password)
+        while self.settings.rate and is_bulk.get() and not await self._take_turn(session):
+            session = await self._acquire(exclusive, opened_after, new_password)
         try:
             try:
                 result = await job(session)
@@ -151,6 +161,18 @@ class Pool:
         self._growth.barren = 0
         await self._release(session)
         return result
+
+    async def _take_turn(self, session: Session) -> bool:
+        """Wait for a stream's turn under `rate`, unless its session is wanted first."""
+        has_turn = False
+        try:
+            with self._queue.standing_by():
+                await self._quota.pace()
+                has_turn = session.has_turn = True
+        finally:
+            if not has_turn:
+                self._queue.give_back(session)
+        return has_turn
 
     async def change_password(self, new_password: str) -> None:
         """Change the password with one login, and prove it with another."""
@@ -242,11 +264,9 @@ class Pool:
     async def _wait(self, exclusive: bool, deadline: float, at_head: bool) -> Grant:
         queue = self._queue
         waiter = Waiter(exclusive, anyio.Event())
-        if at_head:
-            queue.waiters.appendleft(waiter)
-        else:
+        if not at_head:
             self.check_room()
-            queue.waiters.append(waiter)
+        queue.join(waiter, at_head=at_head)
         try:
             with anyio.move_on_after(deadline - monotonic()):
                 await waiter.woken.wait()
@@ -285,6 +305,7 @@ class Pool:
         return await session.ready(self.settings.keepalive, patience)
 
     async def _release(self, session: Session) -> None:
+        session.has_turn = False
         if monotonic() - session.opened > _SHORTEST_TURN_SECONDS and self._quota.take_request():
             session.retire()
         if session.users == 1 and (self.is_closed or not session.usable):
@@ -302,13 +323,30 @@ class Pool:
                 self._queue.sessions.remove(session)
             self._queue.serve()
 
+    @property
+    def missing_sessions(self) -> int:
+        """How many sessions are lacking from `min_connections`."""
+        queue = self._queue
+        return max(0, self.settings.min_connections - len(queue.sessions) - queue.opening)
+
+    async def open_spare(self) -> bool:
+        """Open one of the missing sessions. Say whether that was done."""
+        if not (self.missing_sessions and self._queue.may_open()):
+            return False
+        self._queue.opening += 1
+        if session := await self._growth.open(None, None):
+            await self._release(session)
+        return session is not None
+
     async def keep_alive(self) -> None:
-        """Say hello on silent sessions, and give idle ones up to processes that wait."""
+        """Say hello on silent sessions, drop dead ones, and cede idle ones to other processes."""
         keepalive = self.settings.keepalive or math.inf
+        interval = _WATCH_SECONDS if self.settings.min_connections else 15
+        interval = self._quota.sharing_interval or interval
         while True:
             idle = [session for session in self._queue.sessions if not session.users]
             due = min((keepalive - session.silent_for for session in idle), default=math.inf)
-            await anyio.sleep(max(0, min(due, keepalive / 4, self._quota.sharing_interval or 15)))
+            await anyio.sleep(max(0, min(due, keepalive / 4, interval)))
             for session in list(self._queue.sessions):
                 if not session.users:
                     await self._tend(session, keepalive)
@@ -316,7 +354,8 @@ class Pool:
     async def _tend(self, session: Session, keepalive: float) -> None:
         if session.silent_for > CLAIM_INTERVAL and self._quota.take_request():
             session.retire()
-        if session.usable and session.silent_for < keepalive:
+        has_news = session.usable and session.connection.transport.has_news()
+        if session.usable and session.silent_for < keepalive and not has_news:
             return
         session.users, session.exclusive = 1, True
         try:
@@ -356,6 +395,7 @@ class Pool:
                 session.logged_in = False
                 session.connection.transport.abort()
             with anyio.CancelScope(shield=True):
+                await self.detached.aclose()
                 for session in stuck:
                     await session.close()
                 await self._quota.aclose()

@@ -1,9 +1,17 @@
 """An account's limits on commands and sessions, as one process keeps them."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from time import monotonic
 
 import anyio
+
+from eppfee_client.pool.priority import PriorityLine
+
+
+@dataclass(slots=True, eq=False)
+class _Place:
+    wake: anyio.Event | None = None
 
 
 class Quota:
@@ -16,7 +24,8 @@ class Quota:
         self._interval = 1 / rate if rate else 0.0
         self._next_turn = 0.0
         self._paused_until = 0.0
-        self._line = anyio.Lock()
+        self._line: PriorityLine[_Place] = PriorityLine()
+        self._reserving = anyio.Lock(fast_acquire=True)
         self._turn: float | None = None
 
     async def pace(self) -> None:
@@ -25,13 +34,34 @@ class Quota:
             await anyio.sleep(delay)
         if not self._interval:
             return
-        # One turn is reserved at a time, and a cancelled caller leaves it to the next.
-        async with self._line:
+        line, place = self._line, _Place()
+        line.join(place)
+        try:
+            while not await self._wait_for_turn(place):
+                pass
+        except BaseException:
+            line.leave(place)
+            raise
+        else:
+            line.pop()
+            self._turn = None
+        finally:
+            if line and (wake := line.first.wake):
+                wake.set()
+
+    async def _wait_for_turn(self, place: _Place) -> bool:
+        """Say whether the turn is this caller's, or someone has passed it meanwhile."""
+        while self._line.first is not place:
+            place.wake = anyio.Event()
+            await place.wake.wait()
+        # One turn is reserved at a time, and goes to whoever is first when it comes.
+        async with self._reserving:
             if self._turn is None or self._turn < monotonic() - self._interval:
                 delay = await self._reserve_turn()
                 self._turn = monotonic() + delay
-            await anyio.sleep(max(0, self._turn - monotonic()))
-            self._turn = None
+            turn = self._turn
+        await anyio.sleep(max(0, turn - monotonic()))
+        return self._line.first is place and self._turn == turn
 
     async def _reserve_turn(self) -> float:
         now = monotonic()
@@ -43,8 +73,11 @@ class Quota:
         """Hold all commands back, because the registry asked for it."""
         self._paused_until = max(self._paused_until, monotonic() + seconds)
 
-    async def claim(self) -> str | None:
-        """Return a lease on one session, or None if the account has none free."""
+    async def claim(self, *, ask_others: bool = True) -> str | None:
+        """Return a lease on one session, or None if the account has none free.
+
+        With `ask_others`, a None also asks other processes to give one up.
+        """
         return "local"
 
     def holds(self, lease: str) -> bool:

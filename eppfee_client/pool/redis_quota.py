@@ -80,6 +80,7 @@ local function grant(lease)
 end
 """
 
+# After the lease comes whether to join the waiters.
 # Returns 1 for a lease, 0 for none, or minus the milliseconds to wait before asking again.
 _CLAIM = f"""{_SURVEY}
 local grace = known_since + {_GRACE_MILLISECONDS} - now
@@ -92,8 +93,10 @@ if used + (rival_first and 1 or 0) < limit then
   redis.call('HDEL', KEYS[2], me)
   return 1
 end
-redis.call('HSET', KEYS[2], me, string.format('%.0f,%.0f', my_since, now + 1500))
-redis.call('PEXPIRE', KEYS[2], 1500)
+if ARGV[5] == '1' then
+  redis.call('HSET', KEYS[2], me, string.format('%.0f,%.0f', my_since, now + 1500))
+  redis.call('PEXPIRE', KEYS[2], 1500)
+end
 return 0
 """
 
@@ -180,12 +183,13 @@ class RedisQuota(Quota):
     async def _reserve_turn(self) -> float:
         return float(await self._call(_PACE, [self._turn_key], self._interval * 1000)) / 1e6
 
-    async def claim(self) -> str | None:
+    async def claim(self, *, ask_others: bool = True) -> str | None:
         lease = f"{self._owner}:{os.urandom(8).hex()}"
+        arguments = [*self._arguments, lease, int(ask_others)]
         try:
             while True:
                 asked = monotonic()
-                if (answer := await self._call(_CLAIM, self._keys, *self._arguments, lease)) >= 0:
+                if (answer := await self._call(_CLAIM, self._keys, *arguments)) >= 0:
                     break
                 await anyio.sleep(-answer / 1000)
             if not answer:

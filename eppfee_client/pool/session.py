@@ -4,14 +4,15 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from time import monotonic
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import anyio
 
 from eppfee_client.models.errors import EppError
-from eppfee_client.pool.connection import Connection, Reply
+from eppfee_client.pool.connection import Connection
 from eppfee_client.pool.negotiation import Services
 from eppfee_client.pool.quota import Quota
+from eppfee_client.pool.telemetry import Attributes, command_span, current_tracer, reply_attributes
 from eppfee_client.protocol.command import Command, new_client_trid
 from eppfee_client.protocol.greeting import HELLO, Greeting
 from eppfee_client.protocol.login import Logout
@@ -31,7 +32,12 @@ class Session:
     """A connection and what was negotiated on it. The pool keeps `users` and `exclusive`."""
 
     def __init__(
-        self, connection: Connection, services: Services, quota: Quota, lease: str
+        self,
+        connection: Connection,
+        services: Services,
+        quota: Quota,
+        lease: str,
+        registry: Attributes,
     ) -> None:
         self.connection = connection
         self.services = services
@@ -41,6 +47,9 @@ class Session:
         self.logged_in = False
         self.has_answered = False
         self.has_succeeded = False
+        #: Whether its holder has already waited for the next command's turn.
+        self.has_turn = False
+        self._registry = registry
         self._quota = quota
         self._lease = lease
         self._retired = False
@@ -82,32 +91,38 @@ class Session:
         """
         client_trid = client_trid or new_client_trid()
         xml = self.services.fit(command).write(client_trid, self.services.context)
-        response = await self._exchange(xml, client_trid, command, on_write)
+        has_turn, self.has_turn = self.has_turn, False
+        if not has_turn:
+            await self._quota.pace()
+        if on_write:
+            await on_write()
+        if not self._quota.holds(self._lease):
+            raise NotSent("the session's lease on the shared quota has lapsed", step="quota")
+        if (tracer := current_tracer()) is None:
+            return await self._exchange(xml, client_trid, command)
+        attributes = {**self._registry, "epp.client_trid": client_trid}
+        if dialect := self.services.context.dialect:
+            attributes["epp.dialect"] = dialect
+        with command_span(tracer, command.verb, attributes) as span:
+            response = await self._exchange(xml, client_trid, command)
+            span.set_attributes(reply_attributes(response))
+            return response
+
+    async def _exchange(
+        self, xml: bytes, client_trid: str, command: Command[Data]
+    ) -> Response[Data]:
+        try:
+            response = await self.connection.exchange(xml, client_trid, command)
+        except Deferred as error:
+            if error.transient and error.retry_after:
+                self._quota.pause(error.retry_after)
+            raise
         assert isinstance(response, Response)
         self.has_answered = self.logged_in
         if response.ok:
             self.has_succeeded = self.logged_in
             return response
         raise command_error(response, command, self.services.context)
-
-    async def _exchange(
-        self,
-        xml: bytes,
-        client_trid: str | None,
-        command: Command[Any] | None,
-        on_write: Callable[[], Awaitable[None]] | None = None,
-    ) -> Reply:
-        await self._quota.pace()
-        if on_write:
-            await on_write()
-        if not self._quota.holds(self._lease):
-            raise NotSent("the session's lease on the shared quota has lapsed", step="quota")
-        try:
-            return await self.connection.exchange(xml, client_trid, command)
-        except Deferred as error:
-            if error.transient and error.retry_after:
-                self._quota.pause(error.retry_after)
-            raise
 
     async def ready(self, keepalive: float | None, patience: float) -> bool:
         """Make sure that a session which nobody is using can take a command.

@@ -88,7 +88,9 @@ class SessionFactory:
                     await self._settle_unanswered()
                     self._raise_if_refused(new_password)
                     services = negotiate(greeting, self._settings, self._search.left_out())
-                    session = Session(connection, services, self._quota, lease)
+                    session = Session(
+                        connection, services, self._quota, lease, self._settings.registry_attributes
+                    )
                     # A change is sent once. From then on, logins only show what came of it.
                     if new_password == self.passwords.current:
                         new_password = None

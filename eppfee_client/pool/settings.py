@@ -81,6 +81,7 @@ class Settings:
     proxy: str | None = None
     proxy_password: str | None = None
     max_connections: int = 2
+    min_connections: int = 0
     pipeline: int = 1
     batch_size: int | None = None
     rate: float | str | None = None
@@ -102,6 +103,10 @@ class Settings:
         self._set_up_endpoint()
         # By the registry's own name, since tunnels to different registries all begin at localhost.
         self.account = f"{self.username}@{self.endpoint.name}"
+        self.registry_attributes: dict[str, str | int] = {
+            "server.address": self.endpoint.name,
+            "server.port": self.endpoint.port,
+        }
         self._set_up_tls()
         if self.batch_size is not None:
             check_count(self.batch_size, "batch_size")
@@ -110,6 +115,11 @@ class Settings:
         check_token(self.password, "password", longest=1024)
         for what in ("max_connections", "pipeline", "max_waiting", "max_frame_size"):
             check_count(getattr(self, what), what)
+        if type(warm := self.min_connections) is not int or not 0 <= warm <= self.max_connections:
+            raise InvalidArgument(
+                f"invalid min_connections {warm!r}: use a whole number from 0 to max_connections, "
+                f"which is {self.max_connections}"
+            )
         check_seconds(self.timeout, "timeout")
         check_seconds(self.pool_timeout, "pool_timeout")
         if self.keepalive is not None:

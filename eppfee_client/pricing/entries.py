@@ -1,64 +1,177 @@
-"""Finding each name's pricing in a reply, and reading each tier only once."""
+"""Each name's pricing in a reply, with nothing read twice.
 
-from collections.abc import Iterator
+An entry's *shape* is its XML less the name and the amounts. A dialect reads each shape, and further
+entries of that shape only have their amounts filled in. Equal entries share one result.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import lru_cache
 from typing import Any
+from xml.sax.saxutils import quoteattr
 
 from lxml import etree
 
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.pricing.dialects.catalog import pricing_elements
 from eppfee_client.pricing.dialects.dialect import Dialect, Terms
-from eppfee_client.protocol.reading import Element, name_key, token
-from eppfee_client.protocol.response import Folded, Response
+from eppfee_client.pricing.stencil import Line, Stencil
+from eppfee_client.protocol.reading import Element, name_key, parse_xml, token
+from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import DOMAIN
 
+#: How many results each cache holds before it starts again.
+MOST_REMEMBERED = 1024
+
 _NAME_TAGS = ("{*}objID", "{*}name", "{*}domain")
-_MAX_TIERS = 512
-_MAX_TIER_BYTES = 4096
-
-# Keyed by an entry's whole XML apart from the name, so that only equal entries can share.
-_tiers: dict[tuple[str, str | None, bytes, bytes], Terms] = {}
-
-
-def read_entries(response: Response[Any]) -> Iterator[tuple[str, Terms]]:
-    """Return each name in a check or info reply with its terms. A name may come more than once."""
-    dialect, elements = pricing_elements(response.extension_elements)
-    if dialect is None:
-        return
-    for kind, data in elements:
-        if kind == "chkData":
-            yield from _read_check(dialect, data, response._folded)
-        elif kind == "infData" and (name := token(response.find_data(DOMAIN.uri, kind), "name")):
-            yield name_key(name), _read(dialect, data, None)
+_LONGEST_REMEMBERED = 4096
+# A zero, or an amount that is not plainly written, can change what an entry means. So it stays
+# in the shape, as does a minus sign.
+_AMOUNT = re.compile(
+    r"(>-?)(?=[0.]{0,41}[1-9])([0-9]{1,20}(?:\.[0-9]{1,20})?)"
+    r"(?=</[\w:.-]{0,64}(?:fee|credit|[Pp]rice|amount)>)"
+)
+_FIRST_MARK = 10**45
 
 
-def _read_check(dialect: Dialect, data: Element, folded: Folded | None) -> list[tuple[str, Terms]]:
-    currency = (token(data, "currency") or "").upper() or None
-    if folded is None or folded.block is not data:
-        found = [_read_entry(dialect, entry, currency) for entry in dialect.entries(data)]
+@dataclass(frozen=True, slots=True, eq=False)
+class Shape:
+    """An entry's terms. `blanks` are the lines whose amounts vary, in the order of the XML."""
+
+    terms: Terms
+    blanks: tuple[Line, ...] = ()
+
+
+@dataclass(slots=True, eq=False)
+class Entry:
+    """What one entry of a reply says about a name."""
+
+    shape: Shape
+    amounts: Sequence[str] = ()
+
+    @property
+    def terms(self) -> Terms:
+        """The terms, with this entry's own amounts."""
+        terms, blanks = self.shape.terms, self.shape.blanks
+        if not blanks:
+            return terms
+        return replace(terms, prices=Stencil(terms.prices, blanks).fill(self.amounts))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Setting:
+    """All that an entry's meaning depends on, apart from its own XML."""
+
+    dialect: Dialect
+    currency: str | None
+    #: A start tag that declares the namespaces in scope.
+    opening: str
+
+    def parse(self, xml: str) -> Element:
+        """Parse the XML of one entry, or raise `ProtocolError`. It holds UTF-8 bytes as Latin-1."""
+        holder = parse_xml(self.opening.encode() + xml.encode("latin-1") + b"</holder>")
+        if len(holder) != 1:
+            raise ProtocolError("that is not one entry")
+        return holder[0]
+
+    def read(self, element: Element) -> Entry:
+        """Read an entry in full."""
+        try:
+            return Entry(Shape(self.dialect.read_terms(element, self.currency)))
+        except ProtocolError as error:
+            return Entry(Shape(Terms(error=f"unreadable price: {error}")))
+
+
+_shared_setting = lru_cache(maxsize=256)(Setting)
+
+_entries: dict[tuple[Setting, str], Entry] = {}
+# True for a shape that was met once, and False for one that must be read each time.
+_shapes: dict[tuple[object, ...], Shape | bool] = {}
+
+
+def setting_of(dialect: Dialect, block: Element) -> Setting:
+    """Return the setting of the entries in a `<chkData>`."""
+    declared = "".join(
+        f" xmlns{f':{prefix}' if prefix else ''}={quoteattr(uri)}"
+        for prefix, uri in block.nsmap.items()
+    )
+    currency = (token(block, "currency") or "").upper() or None
+    return _shared_setting(dialect, currency, f"<holder{declared}>")
+
+
+def entries_from(setting: Setting, nameless: Iterable[str]) -> list[Entry]:
+    """Read entries from their XML less the name. Raises `ProtocolError` if one is ill-formed."""
+    known = _entries.get
+    return [known((setting, xml)) or _new_entry(setting, xml, None) for xml in nameless]
+
+
+def _new_entry(setting: Setting, xml: str, element: Element | None) -> Entry:
+    if len(xml) > _LONGEST_REMEMBERED:
+        return setting.read(setting.parse(xml) if element is None else element)
+    parts = _AMOUNT.split(xml)
+    amounts = parts[2::3]
+    del parts[2::3]
+    shape = _shapes.get(key := (setting, *parts))
+    if isinstance(shape, Shape):
+        entry = Entry(shape, amounts)
     else:
-        distinct = [_read_entry(dialect, entry, currency) for entry in folded.entries]
-        found = distinct[:1] + [(name, distinct[place][1]) for name, place in folded.places]
-    return [each for each in found if each[0]]
+        entry = setting.read(setting.parse(xml) if element is None else element)
+        if len(_shapes) >= MOST_REMEMBERED:
+            _shapes.clear()
+        # Finding a shape costs another reading, so it waits for a second use.
+        _shapes[key] = (shape and _find_shape(setting, xml, amounts, entry)) or shape is None
+    if len(_entries) >= MOST_REMEMBERED:
+        _entries.clear()
+    _entries[setting, xml] = entry
+    return entry
 
 
-def _read_entry(dialect: Dialect, entry: Element, currency: str | None) -> tuple[str, Terms]:
-    element = next(entry.iter(*_NAME_TAGS), None)
-    name = "" if element is None else element.text or ""
-    xml = etree.tostring(entry, with_tail=False)
-    before, _, after = xml.partition(f">{name}<".encode())
-    key = (dialect.name, currency, before, after)
-    if (terms := _tiers.get(key)) is None:
-        terms = _read(dialect, entry, currency)
-        if len(xml) <= _MAX_TIER_BYTES:
-            if len(_tiers) >= _MAX_TIERS:
-                _tiers.clear()
-            _tiers[key] = terms
-    return name_key(name), terms
+def _find_shape(setting: Setting, xml: str, amounts: Sequence[str], read: Entry) -> Shape | None:
+    """Put a mark in each amount's place, and see in which line the dialect puts it.
+
+    The shape counts only if its marks, filled with the real amounts, give what was `read`.
+    """
+    marks = range(_FIRST_MARK, _FIRST_MARK + len(amounts))
+    unused = iter(marks)
+    marked = _AMOUNT.sub(lambda amount: f"{amount[1]}{next(unused)}", xml)
+    terms = setting.read(setting.parse(marked)).terms
+    lines: list[Line] = [fee for price in terms.prices for fee in price.fees]
+    lines += [credit for price in terms.prices for credit in price.credits]
+    by_amount = {line.amount.copy_abs(): line for line in lines}
+    if not all(Decimal(mark) in by_amount for mark in marks):
+        return None
+    shape = Shape(terms, tuple(by_amount[Decimal(mark)] for mark in marks))
+    return shape if Entry(shape, amounts).terms == read.terms else None
 
 
-def _read(dialect: Dialect, entry: Element, currency: str | None) -> Terms:
-    try:
-        return dialect.read_terms(entry, currency)
-    except ProtocolError as error:
-        return Terms(error=f"unreadable price: {error}")
+def read_entries(response: Response[Any]) -> list[tuple[str, Entry]]:
+    """Return each name in a check or info reply with its entry. A name may come more than once."""
+    dialect, elements = pricing_elements(response.extension_elements)
+    found: list[tuple[str, Entry]] = []
+    for kind, data in elements:
+        assert dialect is not None
+        if kind == "chkData":
+            found += _read_block(dialect, data)
+            if response._folded and response._folded.block is data:
+                found += response._folded.entries
+        elif kind == "infData" and (name := token(response.find_data(DOMAIN.uri, kind), "name")):
+            found.append((name_key(name), Setting(dialect, None, "").read(data)))
+    return found
+
+
+def _read_block(dialect: Dialect, block: Element) -> list[tuple[str, Entry]]:
+    # An element that is written out declares its own namespaces.
+    currency = (token(block, "currency") or "").upper() or None
+    setting = _shared_setting(dialect, currency, "<holder>")
+    found = []
+    for element in dialect.entries(block):
+        named = next(element.iter(*_NAME_TAGS), None)
+        if named is None or not (name := name_key(named.text)):
+            continue
+        xml = etree.tostring(element, encoding="UTF-8", with_tail=False).decode("latin-1")
+        if xml.count(text := f">{named.text}<") == 1:
+            xml = xml.replace(text, "><")
+        found.append((name, _entries.get((setting, xml)) or _new_entry(setting, xml, element)))
+    return found

@@ -11,11 +11,12 @@ from eppfee_client.models.quotes import (
     Quotes,
     class_says_premium,
     premium_from_class,
-    same_quote_for,
+    quote_like,
 )
 from eppfee_client.pricing.dialects.dialect import Dialect, Terms
-from eppfee_client.pricing.entries import read_entries
+from eppfee_client.pricing.entries import MOST_REMEMBERED, Entry, read_entries
 from eppfee_client.pricing.question import Ask, Question
+from eppfee_client.pricing.stencil import Stencil
 from eppfee_client.protocol.command import Extension
 from eppfee_client.protocol.domain.check import BatchCheck, read_availability
 from eppfee_client.protocol.response import Response
@@ -24,8 +25,9 @@ LEFT_OUT = "not answered: the reply leaves this name out"
 NO_PRICING = "the registry offers no pricing extension that this client knows"
 NO_PRICE = "the registry gave no price"
 
+#: Whether a name is available, and why not.
+_Said = tuple[bool | None, str | None]
 _UNSAID = (None, None)
-_MAX_TIERS = 100
 
 
 class _Merged(NamedTuple):
@@ -97,8 +99,8 @@ def read_quotes(response: Response[Any]) -> Quotes:
     """Return all that a reply says about each name."""
     availability = read_availability(response)
     parts: dict[str, list[Terms]] = {name: [] for name in availability}
-    for name, terms in read_entries(response):
-        parts.setdefault(name, []).append(terms)
+    for name, entry in read_entries(response):
+        parts.setdefault(name, []).append(entry.terms)
     quotes = []
     for name, found in parts.items():
         available, reason = availability.get(name, _UNSAID)
@@ -114,8 +116,12 @@ class Answers(NamedTuple):
 
     def currency_other_than(self, asked: str | None) -> str | None:
         """Return the currency of the prices, if none of them is in the one that was asked."""
-        named = {price.currency for quote in self.quotes.values() for price in quote.prices}
-        return None if asked in named else min(filter(None, named), default=None)
+        named = set()
+        for price in (price for quote in self.quotes.values() for price in quote.prices):
+            if price.currency == asked:
+                return None
+            named.add(price.currency)
+        return min(filter(None, named), default=None)
 
 
 class CheckPlan:
@@ -125,6 +131,7 @@ class CheckPlan:
         self._dialect = dialect
         self._question = question
         self._tiers: dict[object, Quote] = {}
+        self._stencils: dict[object, tuple[Quote, Stencil] | None] = {}
         self._steps: list[Extension | None] = [None]
         if dialect and question.asks:
             self._steps = dialect.plan(question)
@@ -143,31 +150,54 @@ class CheckPlan:
 
     def read(self, names: Sequence[str], responses: Sequence[Response[Any]]) -> Answers:
         """Return a quote for each name, from the replies to `commands`."""
-        availability: dict[str, tuple[bool | None, str | None]] = {}
-        parts: dict[str, list[tuple[int, Terms]]] = {}
+        availability: dict[str, _Said] = {}
+        parts: dict[str, list[tuple[int, Entry]]] = {}
         for position, response in enumerate(responses):
             step = position % len(self._steps)
             # The last reply's view of availability is the freshest.
             availability |= read_availability(response)
-            for name, terms in read_entries(response):
-                parts.setdefault(name, []).append((step, terms))
+            for name, entry in read_entries(response):
+                parts.setdefault(name, []).append((step, entry))
         quotes = {}
         tiers = self._tiers
-        if len(tiers) > _MAX_TIERS:
-            tiers.clear()
+        for cache in (tiers, self._stencils):
+            if len(cache) > MOST_REMEMBERED:
+                cache.clear()
         for name in names:
-            found = tuple(parts.get(name, ()))
-            if not found and name not in availability:
+            found, said = parts.get(name, ()), availability.get(name, _UNSAID)
+            if model := tiers.get(key := (said, *found)):
+                quotes[name] = quote_like(model, name, model.prices)
+            elif found or name in availability:
+                quotes[name] = tiers[key] = self._new_tier(name, said, found)
+            else:
                 quotes[name] = Quote(name, error=LEFT_OUT)
-                continue
-            said = availability.get(name, _UNSAID)
-            if (model := tiers.get(key := (found, said))) is None:
-                merged = self._answer(found, said[0] is False)
-                if self._question.asks and not (merged.prices or merged.reason or merged.error):
-                    merged = merged._replace(reason=None if said[1] else NO_PRICE)
-                model = tiers[key] = _quote(name, *said, merged)
-            quotes[name] = same_quote_for(name, model)
         return Answers(quotes, self._incomplete(quotes, availability, parts))
+
+    def _new_tier(self, name: str, said: _Said, found: Sequence[tuple[int, Entry]]) -> Quote:
+        """Fill in the quote of these shapes, where that is known to give the same as reading."""
+        key: list[object] = [said]
+        amounts: list[str] = []
+        for step, entry in found:
+            key += step, entry.shape
+            amounts += entry.amounts
+        if known := self._stencils.get(shapes := tuple(key)):
+            return quote_like(known[0], name, known[1].fill(amounts))
+        quote = self._fitted(name, said, [(step, entry.terms) for step, entry in found])
+        if amounts and shapes not in self._stencils:
+            model = self._fitted(name, said, [(step, entry.shape.terms) for step, entry in found])
+            blanks = [line for _, entry in found for line in entry.shape.blanks]
+            stencil = Stencil(model.prices, blanks)
+            # Not so if a shape comes twice, or if an amount has gone into a reason.
+            holds = len(set(map(id, blanks))) == len(blanks)
+            holds = holds and quote_like(model, name, stencil.fill(amounts)) == quote
+            self._stencils[shapes] = (model, stencil) if holds else None
+        return quote
+
+    def _fitted(self, name: str, said: _Said, found: Sequence[tuple[int, Terms]]) -> Quote:
+        merged = self._answer(found, said[0] is False)
+        if self._question.asks and not (merged.prices or merged.reason or merged.error):
+            merged = merged._replace(reason=None if said[1] else NO_PRICE)
+        return _quote(name, *said, merged)
 
     def _incomplete(
         self, quotes: dict[str, Quote], listed: Mapping[str, object], priced: Mapping[str, object]

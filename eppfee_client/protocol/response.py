@@ -44,14 +44,10 @@ Read = TypeVar("Read", bound=ReplyExtension)
 
 
 class Folded(NamedTuple):
-    """A `block` of a reply that holds each distinct entry once.
-
-    `places` gives, for each name after the first, the position of its entry among `entries`.
-    """
+    """The `entries` that were cut out of a `block` of a reply, already read, each with its name."""
 
     block: Element
-    entries: list[Element]
-    places: list[tuple[str, int]]
+    entries: list[tuple[str, Any]]
 
 
 class Interpreter(Protocol):

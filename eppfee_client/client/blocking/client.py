@@ -182,6 +182,8 @@ class BlockingClient:
             running.close()
 
     def __enter__(self) -> Self:
+        if self._client._pool.settings.min_connections:
+            self._loop()
         return self
 
     def __exit__(self, *exception: object) -> None:

@@ -18,9 +18,9 @@ from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import DOMAIN, EPP
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(frozen=True, slots=True)
 class Terms:
-    """What one entry of a reply says about a name. Names of one tier share the same object.
+    """What one entry of a reply says about a name.
 
     `classes` pairs each class with the command that it was given for, or with None.
     """
