@@ -1,6 +1,7 @@
 """Bulk and single checks, beside epptools. Run as `python -m benchmarks.checks`."""
 
 import os
+import random
 import subprocess
 import sys
 import tempfile
@@ -8,14 +9,14 @@ import time
 from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
-from statistics import median
+from statistics import median, quantiles
 from typing import Any, NamedTuple
 
 import anyio
 import epptools
 
 from benchmarks.registry import PASSWORD, USERNAME, Registry, names, registry
-from eppfee_client import Client
+from eppfee_client import Client, Registries
 
 COMMANDS = ("create", "renew", "transfer")
 BATCH = 50
@@ -114,6 +115,48 @@ def lone_check() -> tuple[float, float]:
         return anyio.run(run, server)
 
 
+def beside_a_stream(server: Registry) -> tuple[float, float]:
+    """Return the median and the 99th percentile of 200 checks that come at random moments."""
+
+    async def stream(client: Client) -> None:
+        async with client.check_stream(names(1_000_000), commands=COMMANDS) as quotes:
+            async for quote in quotes:
+                sum(price.net for price in quote.prices)
+
+    async def run() -> list[float]:
+        times, chance = [], random.Random(0)
+        async with our_client(server, rate=10) as client, anyio.create_task_group() as tasks:
+            tasks.start_soon(stream, client)
+            await anyio.sleep(1)
+            for name in names(200):
+                await anyio.sleep(chance.uniform(0, 0.3))
+                started = time.perf_counter()
+                (await client.check(name))[name].price("create")
+                times.append((time.perf_counter() - started) * 1000)
+            tasks.cancel_scope.cancel()
+        return times
+
+    times = anyio.run(run)
+    return median(times), quantiles(times, n=100)[-1]
+
+
+def with_a_deadline(quick: Registry, slow: Registry) -> tuple[float, float, int]:
+    """Return the median and the longest of 20 searches, and the slow registry's logins."""
+
+    async def run() -> tuple[float, float, int]:
+        times, late = [], our_client(slow, min_connections=2)
+        async with Registries({"example": our_client(quick), "slow": late}) as both:
+            for name in names(20):
+                started = time.perf_counter()
+                quotes = await both.check([name, "name0.slow"], within=0.3)
+                times.append(time.perf_counter() - started)
+                assert quotes[name].price("create").net
+                assert quotes["name0.slow"].error.startswith("not answered")
+        return median(times), max(times), late.stats.sessions_opened
+
+    return anyio.run(run)
+
+
 def commands_for_2000_callers(server: Registry) -> int:
     async def run() -> int:
         async with (
@@ -166,6 +209,7 @@ def main() -> int:
         plain = ours(server, names(20_000), max_connections=4).names_per_second
         piped = ours(server, names(100_000), max_connections=4, pipeline=8).names_per_second
         shared = commands_for_2000_callers(server)
+        usual, worst = beside_a_stream(server)
     report(
         f"50 ms, 4 sessions: {plain:,.0f} names/s, {plain / 4000:.0%} of the wire (target 85%)",
         plain >= 3400,
@@ -175,6 +219,14 @@ def main() -> int:
     )
     report(text + " (target 25)", piped >= 25 * other)
     report(f"2,000 concurrent checks: {shared} commands (target 60)", shared <= 60)
+
+    text = f"One check beside a stream, 50 ms, rate=10: {usual:.0f} ms, 99th percentile {worst:.0f}"
+    report(text + " (target 170)", usual <= 170)
+
+    with registry() as quick, registry(delay=1.5) as slow:
+        usual, worst, logins = with_a_deadline(quick, slow)
+    text = f"within=0.3, one registry at 1.5 s: {usual:.3f} s, longest {worst:.3f}, {logins} logins"
+    report(text + " (target 0.35)", usual <= 0.35)
 
     mine, other = lone_check()
     text = f"One lone check: {mine:.0f} µs, epptools {other:.0f} µs, {mine / other:.2f} times"

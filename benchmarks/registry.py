@@ -35,7 +35,7 @@ def names(count: int, start: int = 0) -> list[str]:
 
 def _tiered(name: str) -> Tier | None:
     """One name in ten is premium, in one of three tiers."""
-    number = int(name[4:-8])
+    number = int(name[4:].partition(".")[0])
     return None if number % 10 else _TIERS[number % 3]
 
 

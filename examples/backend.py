@@ -5,7 +5,8 @@
 
 It uses the profile named in EPPFEE_PROFILE, or else a sandbox with made-up prices. It has no login
 of its own, so keep it on loopback. An order that is repeated with the same Idempotency-Key header
-is billed once; orders are kept in EPPFEE_JOURNAL, or else in orders.db.
+is billed once; orders are kept in EPPFEE_JOURNAL, or else in orders.db. Where OpenTelemetry is
+set up, each call to the registry is traced.
 """
 
 import logging
@@ -22,6 +23,9 @@ from pydantic import BaseModel
 import eppfee_client as epp
 from eppfee_client.testing import SandboxRegistry
 
+#: A search is answered by then, with a quote whose error says so if the registry is late.
+SEARCH_SECONDS = 1.0
+
 ledger = logging.getLogger("ledger")
 
 
@@ -34,12 +38,14 @@ async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, epp.Client]]:
     """One client, and so one pool of sessions, for the life of the app."""
     async with AsyncExitStack() as stack:
         journal = os.environ.get("EPPFEE_JOURNAL", "orders.db")
+        # With sessions kept open, no customer waits for a login.
+        options = {"min_connections": 2, "on_billing": record, "journal": journal}
         if profile := os.environ.get("EPPFEE_PROFILE"):
-            client = epp.Client.from_profile(profile, on_billing=record, journal=journal)
+            client = epp.Client.from_profile(profile, **options)
         else:
             sandbox = await stack.enter_async_context(SandboxRegistry())
             login = {"username": sandbox.username, "password": sandbox.password}
-            client = epp.Client(sandbox.url, **login, on_billing=record, journal=journal)
+            client = epp.Client(sandbox.url, **login, **options)
         yield {"client": await stack.enter_async_context(client)}
 
 
@@ -57,7 +63,7 @@ async def quote(
     request: Request, name: str, years: Annotated[int, Query(ge=1, le=10)] = 1
 ) -> epp.Quote:
     client: epp.Client = request.state.client
-    return (await client.check(name, period=years))[name]
+    return (await client.check(name, period=years, within=SEARCH_SECONDS))[name]
 
 
 @app.post("/domains", status_code=201)

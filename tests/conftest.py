@@ -5,6 +5,10 @@ from types import SimpleNamespace
 import pytest
 import trustme
 from hypothesis import HealthCheck, settings
+from opentelemetry import trace
+from opentelemetry.sdk.trace import TracerProvider
+from opentelemetry.sdk.trace.export import SimpleSpanProcessor
+from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanExporter
 
 from tests.servers import PostgresServer, RedisServer
 
@@ -64,3 +68,23 @@ def journal(request, tmp_path):
     if request.param == "sqlite":
         return str(tmp_path / "orders.db")
     return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def spans(monkeypatch):
+    """What OpenTelemetry's SDK records during the test."""
+    exporter, provider = InMemorySpanExporter(), TracerProvider()
+    provider.add_span_processor(SimpleSpanProcessor(exporter))
+    # set_tracer_provider works once in a process, and cannot be undone.
+    monkeypatch.setattr(trace, "get_tracer_provider", lambda: provider)
+
+    def named(name):
+        return [span for span in exporter.get_finished_spans() if span.name == name]
+
+    def below(parent):
+        spans = exporter.get_finished_spans()
+        return [span for span in spans if span.parent == parent.context]
+
+    return SimpleNamespace(
+        all=exporter.get_finished_spans, named=named, below=below, tracer=provider.get_tracer("app")
+    )

@@ -62,6 +62,19 @@ def test_the_back_end_quotes_and_registers_once_under_a_limit(epp_sandbox, profi
     assert epp_sandbox.counts["login"] == epp_sandbox.counts["logout"] <= 2
 
 
+def test_the_back_end_starts_warm_answers_in_time_and_is_traced(epp_sandbox, profile, spans):
+    with serving(app) as url, httpx.Client(base_url=url, trust_env=False, timeout=60) as web:
+        web.get("/openapi.json")
+        assert epp_sandbox.sessions == 2
+        epp_sandbox.inject(Fault("stall", on="check", seconds=2))
+        assert web.get("/quotes/gold.example").json()["error"].startswith("not answered")
+        assert web.get("/quotes/gold.example").json()["premium"]
+        wait_for(lambda: len(spans.named("EPP check")) == 2)
+    commands = [span for call in spans.named("eppfee.check") for span in spans.below(call)]
+    assert [span.attributes["epp.result_code"] for span in commands] == [1000, 1000]
+    assert epp_sandbox.counts["login"] == 2
+
+
 def test_a_task_whose_worker_is_killed_is_billed_once(
     epp_sandbox, profile, redis_server, monkeypatch
 ):

@@ -13,10 +13,34 @@ from tests.shared import ROOT
 
 
 def test_importing_the_package_loads_no_heavy_library():
-    code = "import sys, eppfee_client; print(*sys.modules)"
+    code = "import sys; from eppfee_client import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     heavy = {"cryptography", "httpcore", "httpx", "typer", "rich", "pandas", "redis", "openpyxl"}
-    assert not heavy.intersection(loaded)
+    assert "eppfee_client.client.client" in loaded
+    assert not {*heavy, "opentelemetry", "psycopg"}.intersection(loaded)
+
+
+def test_another_projects_pytest_run_loads_next_to_nothing(tmp_path):
+    (tmp_path / "test_theirs.py").write_text("""
+import sys
+
+def loaded():
+    return [name for name in sys.modules if name.startswith(("eppfee_client", "lxml", "tenacity"))]
+
+def test_before():
+    assert "eppfee_client.testing.fixtures" in loaded()
+    assert len(loaded()) <= 6
+
+def test_with_the_fixture(epp_sandbox):
+    assert epp_sandbox.port
+""")
+    run = subprocess.run([sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True)
+    assert b"2 passed" in run.stdout
+
+
+def test_names_are_found_before_anything_is_loaded():
+    code = "import eppfee_client as e; print(e.lists.Lists, 'Quote' in dir(e), hasattr(e, 'No'))"
+    assert subprocess.check_output([sys.executable, "-c", code]).endswith(b"Lists'> True False\n")
 
 
 @pytest.mark.parametrize("package", [eppfee_client, eppfee_client.lists, eppfee_client.testing])

@@ -19,7 +19,7 @@ from eppfee_client.testing import SandboxRegistry
 from eppfee_client.transport.endpoint import parse_url
 
 # A profile may be a back end's too. A command logs in only when it has something to send.
-_ON_DEMAND = {"min_connections": 0}
+_ON_DEMAND: dict[str, Any] = {"min_connections": 0}
 _NOT_SENT = "not-sent"
 
 

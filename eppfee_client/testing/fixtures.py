@@ -1,12 +1,14 @@
 """The pytest plugin: the fixtures `epp_sandbox` and `epp_sandbox_factory`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any
 
 import pytest
 
-from eppfee_client.testing.registry import SandboxRegistry
+from eppfee_client import testing
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -17,16 +19,16 @@ def pytest_configure(config: pytest.Config) -> None:
 
 
 @pytest.fixture
-def epp_sandbox_factory() -> Iterator[Callable[..., SandboxRegistry]]:
+def epp_sandbox_factory() -> Iterator[Callable[..., testing.SandboxRegistry]]:
     """A function that starts a sandbox with the options given. All stop when the test ends."""
     with ExitStack() as stack:
-        yield lambda **options: stack.enter_context(SandboxRegistry(**options))
+        yield lambda **options: stack.enter_context(testing.SandboxRegistry(**options))
 
 
 @pytest.fixture
 def epp_sandbox(
-    request: pytest.FixtureRequest, epp_sandbox_factory: Callable[..., SandboxRegistry]
-) -> SandboxRegistry:
+    request: pytest.FixtureRequest, epp_sandbox_factory: Callable[..., testing.SandboxRegistry]
+) -> testing.SandboxRegistry:
     """A running sandbox, with the options of any `@pytest.mark.epp_sandbox`; the nearest wins."""
     options: dict[str, Any] = {}
     for marker in request.node.iter_markers("epp_sandbox"):

@@ -1,7 +1,10 @@
-"""Cutting repeated entries out of a reply never changes what it says."""
+"""Cutting entries out of a reply, and filling in shapes, never changes what the reply says."""
 
 import copy
+import pickle
 import random
+import re
+from decimal import Decimal
 
 import pytest
 from lxml import etree
@@ -11,7 +14,7 @@ from eppfee_client.pricing.folding import parse_folded
 from eppfee_client.replies.parsing import INTERPRETER
 from tests.fuzz import mutate_bytes, mutate_tree
 from tests.shared import shared, shared_files
-from tests.support import FEE, availability, connect, names, reply
+from tests.support import FEE, Scripted, asked_in, availability, connect, names, reply
 
 
 def folded(xml):
@@ -21,20 +24,36 @@ def folded(xml):
 
 def outcome(parse, xml):
     try:
-        return list(parse(xml).quotes.values())
+        return [quote.to_json() for quote in parse(xml).quotes.values()]
     except ProtocolError:
         return "refused"
 
 
-def with_more_names(xml):
-    """Repeat every entry of a reply under six more names."""
+def in_full(xml):
+    """Pad each entry beyond the size that is remembered, so that its dialect reads it."""
+    response = parse_response(xml)
+    for entry in response.element.iter("{*}cd", "{*}chkData"):
+        entry.set("padding", "x" * 5000)
+    return response
+
+
+AMOUNTS = ["0", "0.00", "-3.50", "7", "7", "007.10", "1e3", " 5 ", "9" * 30, "9" * 51, ".5", "+2"]
+
+
+def with_more_names(xml, chance):
+    """Repeat every entry of a reply under eight more names, with other amounts."""
     root = etree.fromstring(xml)
     for block in root.iter("{*}chkData"):
         entries = list(block.iterchildren("{*}cd"))
-        for number in range(6):
+        for number in range(8):
             for entry in map(copy.deepcopy, entries):
                 for name in entry.iter("{*}name", "{*}objID"):
                     name.text = f"n{number}-{(name.text or '').strip().lower()}"
+                for part in entry.iter(etree.Element):
+                    if re.search("(fee|credit|rice|amount)$", part.tag) and number % 4:
+                        odd, sign = chance.random() < 0.1, "-" * ("-" in (part.text or ""))
+                        usual = f"{sign}{chance.randrange(1, 999)}.50"
+                        part.text = chance.choice(AMOUNTS) if odd else usual
                 block.append(entry)
     return etree.tostring(root)
 
@@ -53,16 +72,16 @@ def batch(entries):
 @pytest.mark.parametrize("path", shared_files("frames/[fpc]*[0-9t]/check*.xml"))
 def test_a_real_reply_and_its_mutations_read_the_same_either_way(path):
     xml, chance = shared(path).read_bytes(), random.Random(path)
-    cases = [with_more_names(xml)]
-    cases += [with_more_names(mutate_tree(xml, chance)) for _ in range(15)]
+    cases = [with_more_names(xml, chance) for _ in range(4)]
+    cases += [with_more_names(mutate_tree(xml, chance), chance) for _ in range(15)]
     cases += [mutate_bytes(cases[0], chance) for _ in range(25)]
     for case in cases:
-        assert outcome(folded, case) == outcome(parse_response, case)
+        assert outcome(folded, case) == outcome(parse_response, case) == outcome(in_full, case)
 
 
 def test_each_name_keeps_its_own_tier():
     response = folded(batch("".join(entry(name, n % 3) for n, name in enumerate(names(40)))))
-    assert len(response.extension_elements[0]) == 4
+    assert len(response.extension_elements[0]) == 1
     assert [quote.price("create").net for quote in response.quotes.values()] == [0, 1, 2] * 13 + [0]
 
 
@@ -82,3 +101,62 @@ async def test_a_callers_own_check_gets_the_whole_reply(epp_sandbox):
         response = await client.execute(command)
         assert await client.check(names(50)) == response.quotes
     assert len(response.extension_elements[0].findall("{*}cd")) == 50
+
+
+@pytest.mark.parametrize("encoding", ["UTF-8", "ISO-8859-1"])
+def test_text_outside_ascii_is_read_in_the_frames_own_encoding(encoding):
+    xml = batch("".join(entry(name, 5) for name in names(40))).decode()
+    xml = xml.replace("<f:fee>", '<f:fee description="Ã¼">')
+    quotes = folded(f'<?xml version="1.0" encoding="{encoding}"?>{xml}'.encode(encoding)).quotes
+    assert {quote.prices[0].fees[0].description for quote in quotes.values()} == {"Ã¼"}
+
+
+def test_equal_bytes_under_another_namespace_are_not_taken_for_a_known_entry():
+    entries = "".join(entry(name, 5) for name in names(40)).replace("f:fee", "g:fee")
+    for uri, is_read in ((FEE, True), ("urn:other", False)):
+        xml = batch(entries).replace(b"xmlns:f=", f'xmlns:g="{uri}" xmlns:f='.encode())
+        assert {bool(quote.prices) for quote in folded(xml).quotes.values()} == {is_read}
+
+
+async def checked(body, *, copies=1, **question):
+    """Check 60 names, whose entries hold `body` with the name's number for `{n}`."""
+
+    def script(command):
+        entries = "".join(
+            f"<cd><objID>{name}</objID>{body.format(n=int(name[4:-8]) * (copy + 1))}</cd>"
+            for name in asked_in(command)
+            for copy in range(copies)
+        )
+        fees = f'<chkData xmlns="{FEE}"><currency>USD</currency>{entries}</chkData>'
+        return reply(availability(*asked_in(command)), fees)
+
+    with Scripted(script) as server:
+        async with connect(server, batch_size=30) as client:
+            return list((await client.check(names(61)[1:], **question)).values())
+
+
+@pytest.mark.anyio
+async def test_a_filled_in_price_is_exact_frozen_and_picklable():
+    lines = '<fee refundable="1">{n}.10</fee><fee>2</fee><credit>-0.{n}1</credit>'
+    quotes = await checked(f'<command name="create">{lines}</command>')
+    nets = [Decimal(f"{n}.10") + 2 - Decimal(f"0.{n}1") for n in range(1, 61)]
+    assert [quote.price("create").net for quote in quotes] == nets
+    assert pickle.loads(pickle.dumps(quotes)) == quotes
+    assert len(set(quotes)) == 60
+    fee = quotes[-1].prices[0].fees[0]
+    assert (str(fee.amount), fee.refundable) == ("60.10", True)
+    with pytest.raises(AttributeError):
+        fee.amount = 1
+
+
+@pytest.mark.anyio
+async def test_an_amount_inside_a_reason_is_each_names_own():
+    body = '<command name="create"><period unit="y">1</period><fee>{n}.25</fee></command>'
+    for number, quote in enumerate(await checked(body, period=2), 1):
+        assert quote.prices[0].reason.endswith(f", {number}.25 USD")
+
+
+@pytest.mark.anyio
+async def test_two_entries_of_one_shape_keep_their_own_amounts():
+    quotes = await checked('<command name="create"><fee>{n}</fee></command>', copies=2)
+    assert [[p.net for p in quote.prices] for quote in quotes] == [[n, 2 * n] for n in range(1, 61)]
