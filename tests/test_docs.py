@@ -1,5 +1,6 @@
-"""Every example in the README and the manual runs, and their links lead somewhere."""
+"""Every example in the README and the manual runs, and the manual keeps up with the code."""
 
+import ast
 import os
 import re
 import subprocess
@@ -8,10 +9,20 @@ from pathlib import Path
 
 import pytest
 
+import eppfee_client
+import eppfee_client.lists
+import eppfee_client.testing
 from tests.shared import ROOT
 from tests.support import environment
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TROUBLESHOOTING = ROOT / "docs/troubleshooting.md"
+PUBLIC = {
+    f"{package.__name__}.{name}": getattr(package, name)
+    for package in (eppfee_client, eppfee_client.lists, eppfee_client.testing)
+    for name in package.__all__
+    if name != "__version__"
+}
 
 RUN_WITH_AWAIT = """
 import ast, asyncio, inspect
@@ -75,3 +86,34 @@ def test_the_files_that_the_architecture_names_exist():
     named = re.findall(r"`(\w+/[\w/.]*)`", (ROOT / "docs/architecture.md").read_text())
     assert len(named) > 30
     assert [path for path in named if not (ROOT / "eppfee_client" / path).exists()] == []
+
+
+def test_every_public_name_is_in_the_reference():
+    listed = set()
+    for page in (ROOT / "docs/reference").glob("*.rst"):
+        text = page.read_text()
+        for module in re.findall(r"^\.\. currentmodule:: (.*)", text, re.MULTILINE):
+            names = re.findall(r"^\.\. auto\w+:: (\w+)$", text, re.MULTILINE)
+            listed |= {f"{module}.{name}" for name in names}
+    assert listed == set(PUBLIC)
+
+
+def test_every_public_error_has_an_entry_in_troubleshooting():
+    classes = [value for value in PUBLIC.values() if isinstance(value, type)]
+    errors = {each.__name__ for each in classes if issubclass(each, Exception)}
+    assert set(re.findall(r"^### (.*)", TROUBLESHOOTING.read_text(), re.MULTILINE)) == errors
+
+
+def test_the_texts_that_troubleshooting_quotes_are_in_the_source():
+    source = "\n".join(
+        node.value
+        for path in (ROOT / "eppfee_client").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    )
+    cells = re.findall(
+        r"(?:^\| |The text is )((?:`.*?`(?:, )?)+)", TROUBLESHOOTING.read_text(), re.M
+    )
+    parts = [part for text in re.findall("`(.*?)`", "".join(cells)) for part in text.split(" … ")]
+    assert len(parts) > 70
+    assert [part for part in parts if part not in source] == []
