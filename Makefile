@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench soak fuzz clean
+.PHONY: demo test lint docs bench soak fuzz clean
 
 demo: $(VENV)/.installed
 	$(BIN)/eppfee check --sandbox plain.example gold.example early.example taken.example --commands create,renew
@@ -15,6 +15,12 @@ lint: $(VENV)/.lint-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+# A broken link or anchor is a warning, and any warning fails. A cached page would not warn again.
+docs: $(VENV)/.docs-installed
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
+	@echo "The manual is in build/docs/index.html"
 
 bench: $(VENV)/.test-installed
 	$(BIN)/python -m benchmarks.checks
@@ -41,4 +47,8 @@ $(VENV)/.test-installed: $(VENV)/.installed
 
 $(VENV)/.lint-installed: $(VENV)/.test-installed
 	$(BIN)/python -m pip install -q -e ".[lint]"
+	touch $@
+
+$(VENV)/.docs-installed: $(VENV)/.installed
+	$(BIN)/python -m pip install -q -e ".[docs]"
 	touch $@
