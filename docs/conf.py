@@ -21,6 +21,7 @@ html_copy_source = False
 # The pages are plain Markdown, so that they read the same in the repository.
 myst_heading_anchors = 3
 myst_fence_as_directive = ["mermaid"]
+mermaid_height = "800px"
 smartquotes = False  # They would turn --flag into a dash.
 
 # A `name` in a docstring is code, and a link if the reference has it.

@@ -93,7 +93,7 @@ def test_every_public_name_is_in_the_reference():
     for page in (ROOT / "docs/reference").glob("*.rst"):
         text = page.read_text()
         for module in re.findall(r"^\.\. currentmodule:: (.*)", text, re.MULTILINE):
-            names = re.findall(r"^\.\. auto\w+:: (\w+)$", text, re.MULTILINE)
+            names = re.findall(r"^\.\. auto\w+:: (\w+)(?:\(|$)", text, re.MULTILINE)
             listed |= {f"{module}.{name}" for name in names}
     assert listed == set(PUBLIC)
 
