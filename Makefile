@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	$(BIN)/eppfee check --sandbox plain.example gold.example early.example taken.example --commands create,renew
 
+# Hundreds of tests start the command, and each would compile the package again.
 test: $(VENV)/.test-installed
-	$(BIN)/python -m pytest -q -n 6
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -n 6
 
 lint: $(VENV)/.lint-installed
 	$(BIN)/ruff check .

@@ -63,12 +63,22 @@ def after_resending(intent: Intent, receipt: Receipt) -> tuple[Receipt, bool]:
     return replace(receipt, error=receipt.error or error), False
 
 
+def _is_going(receipt: Receipt) -> bool:
+    status = receipt.transfer.status if receipt.transfer else None
+    return status in ("pending", "clientApproved", "serverApproved")
+
+
 def shows_both_sides(receipt: Receipt) -> bool:
     """Say whether a transfer's state has the gainer's fee and the loser's credit together."""
-    status = receipt.transfer.status if receipt.transfer else None
     lines = (receipt.fees, receipt.credits)
-    is_going = status in ("pending", "clientApproved", "serverApproved")
-    return is_going and all(any(line.amount for line in each) for each in lines)
+    return _is_going(receipt) and all(any(line.amount for line in each) for each in lines)
+
+
+def shows_gainers_fee(receipt: Receipt, ids: RegistrarIds) -> bool:
+    """Say whether a transfer's state has a fee, although we are known to be losing the name."""
+    if receipt.transfer is None or not (receipt.fees and _is_going(receipt)):
+        return False
+    return ids.is_us(receipt.transfer.acted_by) and not ids.is_us(receipt.transfer.requested_by)
 
 
 def own_side(receipt: Receipt, ids: RegistrarIds) -> Receipt:

@@ -19,7 +19,7 @@ from eppfee_client.changes.fitting import (
 )
 from eppfee_client.changes.journal.journal import Claim
 from eppfee_client.changes.payment import Agreed, Payment
-from eppfee_client.changes.receipts import own_side, shows_both_sides
+from eppfee_client.changes.receipts import own_side, shows_both_sides, shows_gainers_fee
 from eppfee_client.changes.recent_changes import RecentChanges
 from eppfee_client.changes.recovery.look_ups import expectation_of, looks_before
 from eppfee_client.changes.recovery.observer import Observer
@@ -176,9 +176,13 @@ class RegistryChanges:
             ) from None
 
     async def _keep_own_side(self, response: Response[Any]) -> None:
-        if response.receipt and shows_both_sides(response.receipt):
+        if (receipt := response.receipt) is None:
+            return
+        if shows_both_sides(receipt):
             await self._observer.learn_our_id(other_than="")
-            response.receipt = own_side(response.receipt, self._observer.ids)
+        elif not shows_gainers_fee(receipt, self._observer.ids):
+            return
+        response.receipt = own_side(receipt, self._observer.ids)
 
     def _note(self, intent: Intent, receipt: Receipt | None) -> None:
         named = None

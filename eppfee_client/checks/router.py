@@ -11,7 +11,7 @@ import anyio
 from eppfee_client.checks.batch import chunks
 from eppfee_client.checks.progress import optional_progress_bar
 from eppfee_client.checks.registry_checks import RegistryChecks
-from eppfee_client.checks.stream import Names, QuoteStream, Route, invalid_quote
+from eppfee_client.checks.stream import Names, QuoteStream, Route, invalid_quote, refuse_table
 from eppfee_client.checks.task_groups import background, gather
 from eppfee_client.models.errors import EppError, InvalidArgument, InvalidName
 from eppfee_client.models.names import normalize_name, suffix_of
@@ -48,6 +48,7 @@ class CheckRouter:
             raise InvalidArgument(
                 "names must be a name or an iterable; for an async one, stream it"
             )
+        refuse_table(names)
         places: dict[str, Quote | None] = {}
         for text in [names] if isinstance(names, str) else names:
             try:
@@ -78,6 +79,7 @@ class CheckRouter:
         self, names: Names, question: Question, progress: bool
     ) -> AsyncIterator[QuoteStream]:
         """Give an iterator with a quote for each name."""
+        refuse_table(names)
         with call_span("check_stream", self.registry_attributes) as span:
             async with self._open(names, question, progress, span=span) as stream:
                 yield stream

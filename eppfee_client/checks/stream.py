@@ -15,6 +15,7 @@ from eppfee_client.models.errors import (
     AuthenticationError,
     ClientClosed,
     EppError,
+    InvalidArgument,
     InvalidName,
     PoolTimeout,
 )
@@ -40,6 +41,12 @@ _PAUSE_IN_OUTAGE_SECONDS = 0.5
 def invalid_quote(text: str, error: InvalidName) -> Quote:
     """Return the quote of a text that is not a name."""
     return Quote(text.strip(), error=str(error))
+
+
+def refuse_table(names: object) -> None:
+    """Refuse a data frame, which would give its headings as names."""
+    if getattr(names, "ndim", None) == 2:
+        raise InvalidArgument('that is a whole table: give one column, such as frame["name"]')
 
 
 def is_blank_line(text: object) -> bool:

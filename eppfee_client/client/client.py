@@ -104,7 +104,7 @@ class Client:
         fallback: Lists that answer checks while the registry cannot be reached.
         on_billing: Called, or awaited, with each billable command's intent and outcome.
         registrar_id: The id under which the registry shows your objects, if not `username`.
-        settle_time: Seconds between the two look-ups that decide about a lost reply.
+        settle_time: Seconds between the look-ups that decide about a lost reply.
         resend: Whether a change whose reply was lost may be sent again, if no effect shows.
         journal: Where orders are recorded: a file's path, or a postgresql:// URL.
         extensions: URIs of your own extensions, to declare at login where they are offered.

@@ -49,7 +49,11 @@ class ClientClosed(EppError):
 
 
 class CommandError(EppError):
-    """The registry refused a command. `reasons` holds its own explanations."""
+    """The registry refused a command.
+
+    `code` and `message` are its result, `reasons` its own explanations, and `response` the whole
+    reply with secrets masked.
+    """
 
     def __init__(self, response: Response[Any], advice: str = "") -> None:
         self.response = response
@@ -147,7 +151,7 @@ class OutcomeUnknown(EppError):
 
 
 class OrderConflict(EppError):
-    """An order's key was used before, for another command, name or period. Nothing was sent."""
+    """An order's key was used for another command, name, period or update. Nothing was sent."""
 
 
 class JournalError(EppError):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Literal
 
 from eppfee_client.models.errors import InvalidArgument
@@ -41,7 +42,9 @@ def to_period(value: PeriodLike | None) -> Period | None:
     if value is None or isinstance(value, Period):
         return value
     if not isinstance(value, str):
-        return Period(value)
+        # A data frame gives NumPy's integers.
+        is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+        return Period(int(value) if is_whole else value)
     match = re.fullmatch(r"([0-9]{1,4}) ?([ym]?)", value.strip().lower())
     if not match:
         raise InvalidArgument(f"invalid period {value!r}: {_ADVICE}")

@@ -58,8 +58,8 @@ def class_says_premium(fee_class: str) -> bool:
 class Quote(JsonForm):
     """One name's availability, class and prices. What the registry did not say is None.
 
-    `error` is set if the name is invalid, was refused or was not answered. A quote from a list
-    has `source="list"`, and the list's date in `as_of`.
+    `error` is set if the name is invalid, was refused, was not answered or has an unreadable
+    price. A quote from a list has `source="list"`, and the list's date in `as_of`.
     """
 
     name: str

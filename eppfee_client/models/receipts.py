@@ -34,9 +34,9 @@ class Receipt(JsonForm):
     """The result of a change. What the registry did not say is None.
 
     `recovered` means that the reply was lost and a look-up showed the effect; there are then no
-    amounts and no `response`. `error` says that more was billed than agreed, or why the amounts
-    could not be read. `auth_code` is the code that a create set. `replayed` means that it came
-    from the journal, and nothing was sent.
+    amounts and no `response`. `error` says that the bill needs a look: it is above what was
+    agreed, in another currency, unreadable or perhaps not the only one. `auth_code` is the code
+    that a create set. `replayed` means that it came from the journal, and nothing was sent.
     """
 
     name: str | None

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import tenacity
 
 from eppfee_client.models.errors import (
+    AuthenticationError,
     CommandError,
     EppError,
     InvalidArgument,
@@ -34,6 +35,8 @@ def is_passing(error: BaseException | None, attempt: int = 1) -> bool:
         return error.transient
     if isinstance(error, SessionLimit):
         return True
+    if isinstance(error, AuthenticationError):
+        return False
     # Registries also use 2400 for faults that never pass.
     return isinstance(error, CommandError) and error.code == 2400 and attempt < 3
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from eppfee_client.models.amounts import to_currency
@@ -60,10 +61,22 @@ def make_question(
 ) -> Question:
     """Check a caller's options. Registries refuse a period on anything but create and renew."""
     length = to_period(period)
-    asks = check_each(
-        commands,
-        lambda name: Ask(name, length if name in ("create", "renew") else None, phase, subphase),
-    )
-    launch = None if phase is None else (check_token(phase, "phase"), subphase)
+    for what, value in (("phase", phase), ("subphase", subphase)):
+        if value is not None:
+            check_token(value, what)
+    wanted = check_each(commands, lambda name: check_choice(name, "command", COMMANDS))
+    launch = None if phase is None else (phase, subphase)
     table = None if idn_table is None else check_token(idn_table, "idn_table")
-    return Question(tuple(dict.fromkeys(asks)), to_currency(currency), (), launch, table)
+    return Question(
+        _asks(wanted, length, phase, subphase), to_currency(currency), (), launch, table
+    )
+
+
+@lru_cache(maxsize=64)
+def _asks(
+    commands: tuple[str, ...], period: Period | None, phase: str | None, subphase: str | None
+) -> tuple[Ask, ...]:
+    return tuple(
+        Ask(name, period if name in ("create", "renew") else None, phase, subphase)
+        for name in dict.fromkeys(commands)
+    )

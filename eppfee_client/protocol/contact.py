@@ -154,7 +154,10 @@ class _ContactDetails(_ContactCommand, Change):
 
 @dataclass(frozen=True)
 class ContactCreate(_ContactDetails):
-    """Create a contact. It needs `postal` and `email`; an auth code is generated if need be."""
+    """Create a contact. It needs `postal` and `email`.
+
+    An auth code is generated as for a `DomainCreate`: read it from the receipt.
+    """
 
     action = "create"
 

@@ -93,6 +93,7 @@ def _salvage_refusal(xml: bytes) -> Element | None:
 class Response(Generic[Data_co]):
     """A registry's reply.
 
+    `code` is the result, and `client_trid` and `server_trid` are the transaction ids.
     `xml` is the frame as it came. `data_elements` and `extension_elements` are the lxml children
     of `<resData>` and `<extension>`, with a message's unhandled namespaces (RFC 9038) put back.
     """

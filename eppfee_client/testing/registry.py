@@ -27,7 +27,7 @@ class SandboxRegistry(Settings):
     """A real EPP server on loopback, with made-up prices, on a thread of its own.
 
     Use it in `with` or `async with`, or call `start` and `stop`. Its prices, limits, delay and
-    password are attributes that may be changed while it runs. docs/testing.md has every option.
+    password are attributes that may be changed while it runs. The manual has every option.
     """
 
     #: The short names of the pricing dialects that it can speak.

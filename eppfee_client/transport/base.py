@@ -1,6 +1,6 @@
 """The interface of a transport, and the ways in which it fails."""
 
-import selectors
+import select
 from typing import Protocol
 
 import anyio
@@ -9,9 +9,6 @@ from eppfee_client.models.errors import TransportError
 
 #: What a stream raises when its connection has ended.
 BROKEN = (OSError, anyio.BrokenResourceError, anyio.ClosedResourceError, anyio.EndOfStream)
-
-# select() cannot take high descriptors, and epoll would open one of its own for each look.
-_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 
 class NotSent(TransportError):
@@ -90,6 +87,9 @@ def is_readable(descriptor: int) -> bool:
     """Say, without waiting, whether a socket is closed or has something to read."""
     if descriptor < 0:
         return True
-    with _Selector() as selector:
-        selector.register(descriptor, selectors.EVENT_READ)
-        return bool(selector.select(0))
+    # select() cannot take high descriptors, but is all that Windows has.
+    if not hasattr(select, "poll"):
+        return bool(select.select([descriptor], [], [], 0)[0])
+    watcher = select.poll()
+    watcher.register(descriptor, select.POLLIN)
+    return bool(watcher.poll(0))

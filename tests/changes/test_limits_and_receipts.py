@@ -153,6 +153,16 @@ async def test_a_transfer_that_shows_both_sides_has_our_own_net(gaining, losing,
     assert [(receipt.net, receipt.error is None) for receipt in receipts] == [(net, bool(net))] * 2
 
 
+async def test_the_gainers_fee_is_not_the_losers_net(epp_sandbox):
+    epp_sandbox.add_domain("mine.example")
+    epp_sandbox.request_transfer_away("mine.example")
+    async with connect(epp_sandbox) as client:
+        notice = (await client.poll()).receipt
+        query = await client.transfer("mine.example", op="query")
+    assert b">12.00<" in query.response.xml
+    assert (notice.net, query.net, epp_sandbox.ledger) == (None, None, [])
+
+
 async def test_a_restore_is_pending_while_its_report_is_due(epp_sandbox):
     epp_sandbox.add_domain("plain.example", redemption=True)
     async with connect(epp_sandbox) as client:

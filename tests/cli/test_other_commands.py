@@ -50,8 +50,13 @@ def test_decode_reads_a_reply_as_people_save_it(tmp_path, saved):
         (greeting(FEE), "fee-1.0"),
         (reply(code=2303, message="No such thing"), "2303 No such thing"),
         (reply("", f'<delData xmlns="{FEE}"><credit>5.00</credit></delData>'), "net      -5.00"),
+        (reply(code=2005, detail="<value><name>no.good</name></value>"), "name: no.good"),
+        (
+            reply(code=1301).replace("<trID>", '<msgQ id="7"><msg>Renewed</msg></msgQ><trID>'),
+            "Renewed",
+        ),
     ],
-    ids=["check", "greeting", "refusal", "receipt"],
+    ids=["check", "greeting", "refusal", "receipt", "detail", "message"],
 )
 def test_decode_explains_each_kind_of_frame(xml, line):
     result = eppfee("decode", "-", stdin=xml)

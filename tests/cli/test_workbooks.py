@@ -38,18 +38,19 @@ def test_a_workbook_has_typed_cells_under_a_bold_frozen_header(epp_sandbox, outp
     assert (result.stdout, listing(output.parent)) == ("", ["prices.xlsx"])
 
 
+@pytest.mark.epp_sandbox(currency="KWD")
 def test_no_amount_is_rounded(epp_sandbox, output):
     amounts = {"a.example": "9.95", "c.example": "0.125"}
     amounts["d.example"] = "12345678901234567.89"
     epp_sandbox.prices = lambda name: Tier(amounts[name])
     run(epp_sandbox, *amounts, "--output", output)
     assert [(c.value, c.number_format) for c in openpyxl.load_workbook(output).active["I"][1:]] == [
-        (9.95, "#,##0.00"),
+        (9.95, "#,##0.000"),
         (0.125, "#,##0.000"),
-        ("12345678901234567.89", "@"),
+        ("12345678901234567.890", "@"),
     ]
     with zipfile.ZipFile(output) as archive:
-        assert b"<v>9.95</v>" in archive.read("xl/worksheets/sheet1.xml")
+        assert b"<v>9.950</v>" in archive.read("xl/worksheets/sheet1.xml")
 
 
 def test_text_stays_text(output):

@@ -6,9 +6,18 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count, islice
 
+import pandas
 import pytest
 
-from eppfee_client import BlockingClient, Client, ClientClosed, DomainCheck, FeeRequired, Registries
+from eppfee_client import (
+    BlockingClient,
+    Client,
+    ClientClosed,
+    DomainCheck,
+    FeeRequired,
+    InvalidArgument,
+    Registries,
+)
 from tests.support import names, sent
 
 FORKING = """
@@ -145,3 +154,12 @@ def test_closing_in_mid_stream_is_a_clear_error(client):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_child_forked_while_a_thread_parses_can_parse():
     subprocess.run([sys.executable, "-c", FORKING_BESIDE_A_PARSE], check=True, timeout=120)
+
+
+def test_a_data_frame_is_refused_and_its_cells_are_taken(epp_sandbox):
+    frame = pandas.DataFrame({"name": ["gold.example"], "years": [2]})
+    with BlockingClient(epp_sandbox.url, username="sandbox", password="sandbox-pw") as client:
+        with pytest.raises(InvalidArgument, match="give one column"):
+            client.check(frame)
+        quotes = client.check(frame["name"], period=frame["years"][0])
+    assert quotes["gold.example"].price("create").net == 2500

@@ -57,13 +57,13 @@ async def test_a_stream_ends_among_customers_who_never_pause(epp_sandbox, option
         while True:
             await client.check(f"mine.zone{zone}")
 
-    async with connect(epp_sandbox, batch_size=5, **options) as client:
-        async with anyio.create_task_group() as tasks:
-            for zone in range(12):
-                tasks.start_soon(customer, zone)
-            async with client.check_stream(names(40)) as quotes:
-                assert [quote.name async for quote in quotes if quote.prices] == names(40)
-            tasks.cancel_scope.cancel()
+    client = connect(epp_sandbox, batch_size=5, **options)
+    async with client, anyio.create_task_group() as tasks:
+        for zone in range(12):
+            tasks.start_soon(customer, zone)
+        async with client.check_stream(names(40)) as quotes:
+            assert [quote.name async for quote in quotes if quote.prices] == names(40)
+        tasks.cancel_scope.cancel()
 
 
 async def test_passing_and_ceding_keep_to_the_rate(epp_sandbox):

@@ -28,7 +28,7 @@ async def test_a_call_has_a_span_with_one_below_it_for_each_command(epp_sandbox,
         "epp.dialect": "fee-1.0",
         "epp.result_code": 1000,
         "epp.client_trid": receipt.client_trid,
-        "epp.server_trid": receipt.server_trid,
+        "epp.server_trid": receipt.response.server_trid,
         "epp.attempt": 1,
     }
     assert len(commands) == len(epp_sandbox.commands) - epp_sandbox.counts["logout"]
@@ -82,7 +82,8 @@ def test_a_blocking_call_is_below_its_callers_span(epp_sandbox, spans):
 METRICS = """
 import gc, json, sys
 from eppfee_client import BlockingClient
-first, second = (BlockingClient(sys.argv[1], username="sandbox", password="sandbox-pw") for _ in "ab")
+login = {"username": "sandbox", "password": "sandbox-pw"}
+first, second = BlockingClient(sys.argv[1], **login), BlockingClient(sys.argv[1], **login)
 first.check("a.example")
 assert "opentelemetry" not in sys.modules
 
@@ -103,6 +104,12 @@ print(json.dumps({each.name: [point.value for point in each.data.data_points] fo
 def test_the_counters_of_a_registrys_pools_add_up(epp_sandbox):
     values = json.loads(subprocess.check_output([sys.executable, "-c", METRICS, epp_sandbox.url]))
     assert {name.removeprefix("eppfee.pool."): value for name, (value,) in values.items()} == {
-        **{"sessions": 1, "idle": 1, "waiting": 0, "sessions_opened": 2},
-        **{"connect_failures": 0, "commands": 5, "retries": 0, "recovered": 0},
+        "sessions": 1,
+        "idle": 1,
+        "waiting": 0,
+        "sessions_opened": 2,
+        "connect_failures": 0,
+        "commands": 5,
+        "retries": 0,
+        "recovered": 0,
     }

@@ -31,7 +31,7 @@ def test_a_frames_length_counts_its_header():
         (b"<e\xf6pp><response/></epp>", "well-formed"),
         (reply()[:-9], "well-formed"),
         ("<html><body/></html>", "not EPP"),
-        (reply().replace("epp-1.0", "epp-9"), "not EPP"),
+        (reply().replace("epp-1.0", "epp-9"), "its own namespace, urn:ietf:params:xml:ns:epp-9"),
         (reply(code="ok"), "no result code"),
         (greeting(), "use parse_greeting"),
         (reply("<a>" * 300 + "</a>" * 300), "well-formed"),

@@ -11,7 +11,6 @@ from itertools import chain, islice
 from typing import IO
 from xml.sax.saxutils import escape
 
-from openpyxl.utils import get_column_letter
 from rich.cells import cell_len
 
 from eppfee_client.models.amounts import format_amount
@@ -48,6 +47,8 @@ def write_workbook(
     """Write `count` rows under a bold, frozen header with filters. No cell is ever a formula."""
     rows = iter(rows)
     head = [headers, *islice(rows, _ROWS_MEASURED)]
+    from openpyxl.utils import get_column_letter  # Slow to import.
+
     letters = [get_column_letter(at + 1) for at in range(len(headers))]
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, xml in _fixed_parts().items():

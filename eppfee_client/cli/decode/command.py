@@ -21,6 +21,7 @@ from eppfee_client.models.receipts import Receipt
 from eppfee_client.pricing.dialects.catalog import choose_dialect, pricing_elements
 from eppfee_client.protocol.greeting import Greeting, is_greeting, parse_greeting
 from eppfee_client.protocol.response import Response, parse_frame
+from eppfee_client.replies.messages import read_message
 from eppfee_client.replies.parsing import parse_response
 
 
@@ -68,6 +69,8 @@ def _dialect(frame: Greeting | Response[Any]) -> str | None:
 def _response_fields(response: Response[Any]) -> Iterator[tuple[str, object]]:
     yield "result", f"{response.code} {response.message}"
     yield from (("reason", reason) for reason in response.reasons)
+    yield from (("detail", detail) for detail in response.details)
+    yield from _queued(response).items()
     yield "clTRID", response.client_trid
     yield "svTRID", response.server_trid
     yield "dialect", _dialect(response)
@@ -83,6 +86,13 @@ def _response_fields(response: Response[Any]) -> Iterator[tuple[str, object]]:
         yield "error", receipt.error
     if response.balance:
         yield from balance_fields(response.balance)
+
+
+def _queued(response: Response[Any]) -> dict[str, object]:
+    message = read_message(response) if response.code == 1301 else None
+    if message is None:
+        return {}
+    return {"id": message.id, "queued": message.queued, "about": message.name, "text": message.text}
 
 
 def _receipt_json(receipt: Receipt) -> dict[str, object]:
@@ -107,6 +117,8 @@ def _as_json(frame: Greeting | Response[Any]) -> dict[str, object]:
         "code": frame.code,
         "message": frame.message,
         "reasons": frame.reasons,
+        "details": frame.details,
+        "poll": _queued(frame) or None,
         "client_trid": frame.client_trid,
         "server_trid": frame.server_trid,
         "dialect": _dialect(frame),

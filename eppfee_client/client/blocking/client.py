@@ -10,6 +10,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from eppfee_client.changes.billing_hook import on_worker_thread
 from eppfee_client.checks.progress import optional_progress_bar
+from eppfee_client.checks.stream import refuse_table
 from eppfee_client.client.blocking.loop_thread import LoopThread
 from eppfee_client.client.blocking.stream_feeder import StreamFeeder
 from eppfee_client.client.client import Client
@@ -32,6 +33,7 @@ Result = TypeVar("Result")
 
 def _read_now(value: object) -> object:
     """Read a lazy iterable on the caller's thread, to which a database cursor may belong."""
+    refuse_table(value)
     is_lazy = isinstance(value, Iterable) and not isinstance(value, Sequence | Mapping)
     return list(value) if isinstance(value, Iterable) and is_lazy else value
 
@@ -164,6 +166,7 @@ class BlockingClient:
         `names` is read lazily, on the thread that iterates.
         """
         loop = self._loop()
+        refuse_table(names)
         feeder = StreamFeeder(loop, [names] if isinstance(names, str) else names)
         question = make_question(commands, period, currency, phase, subphase, idn_table)
         stream = loop.client._router.stream(feeder, question, progress=False)

@@ -60,9 +60,10 @@ class Layout:
     def rows(self) -> Iterator[list[str]]:
         """Return the rows under the header."""
         rows = self.table.rows(self.first)
-        while self.headed and next(rows, None) is not None:
-            if not self.units or self.table.line >= self.units.line:
-                break
+        with self.table.locating():
+            while self.headed and next(rows, None) is not None:
+                if not self.units or self.table.line >= self.units.line:
+                    break
         return rows
 
     def watched(self) -> list[int]:

@@ -58,6 +58,9 @@ def read_premium_list(
     effective date, those in force `on` a day count: today, by default. `columns` maps fields such
     as "name" and "create" to headings, or to column numbers from 1. `strict` refuses whatever the
     specification does. Anything wrong or ambiguous raises `ListError`.
+
+    The other options are `sheet`, `encoding` and `max_bytes`; and for a URL, `auth`, `ca`,
+    `ssl_context`, `cache`, `attempts` and `timeout`.
     """
     premiums = PremiumList({}, tld=tld, currency=currency, date=date, version=version)
     premiums._on = to_date(on)

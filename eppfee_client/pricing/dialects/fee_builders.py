@@ -1,8 +1,10 @@
 """Writing the fee extension (RFC 8748 and its drafts), in whichever version a session speaks."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from eppfee_client.models.amounts import Amount, format_amount, to_currency
@@ -122,6 +124,12 @@ def _one_command(
 def _commands(
     version: FeeVersion, names: Sequence[str], asks: Sequence[Ask], currency: str | None
 ) -> Iterable[Element]:
+    return [copy.copy(_check_of_commands(version, tuple(asks), currency))]
+
+
+@lru_cache(maxsize=64)
+def _check_of_commands(version: FeeVersion, asks: tuple[Ask, ...], currency: str | None) -> Element:
+    """It is the same for every batch, and copying is much faster than building."""
     check = version.xml.root("check")
     version.xml.add_given(check, "currency", currency)
     for ask in asks:
@@ -130,7 +138,7 @@ def _commands(
             named = {"name": ask.command, "customName": ask.custom_name}
         element = version.xml.add(check, "command", **named, phase=ask.phase, subphase=ask.subphase)
         version.xml.add_period(element, ask.period)
-    yield check
+    return check
 
 
 _WRITERS = {

@@ -10,7 +10,7 @@ from eppfee_client.models.names import normalize_name
 from eppfee_client.models.quotes import Quotes
 from eppfee_client.protocol.command import Extension, Query, assign
 from eppfee_client.protocol.objects import ObjectCommand, require_some
-from eppfee_client.protocol.reading import Element, flag, name_key, split_tag, token
+from eppfee_client.protocol.reading import Element, flag, name_key, token
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import DOMAIN, EPP, check_each
 
@@ -68,11 +68,9 @@ def read_availability(response: Response[Any]) -> dict[str, tuple[bool | None, s
     for data in response.data_elements:
         if data.tag != _CHECK_DATA:
             continue
+        reasons = {each.getprevious(): token(each) for each in data.iter("{*}reason")}
         for element in data.iter("{*}name"):
             name = name_key(element.text)
-            if name in found and found[name][0] is False:
-                continue
-            after = element.getnext()
-            has_reason = after is not None and split_tag(after)[1] == "reason"
-            found[name] = flag(element.get("avail")), token(after) if has_reason else None
+            if name not in found or found[name][0] is not False:
+                found[name] = flag(element.get("avail")), reasons.get(element)
     return found

@@ -27,7 +27,11 @@ from eppfee_client.protocol.writing import (
 
 @dataclass(frozen=True)
 class DomainCreate(DomainCommand, Change):
-    """Register a name. An auth code is generated where none is given."""
+    """Register a name.
+
+    An auth code is generated where none is given. A client replaces that one at a registry that
+    follows RFC 9154, so read the code from the receipt.
+    """
 
     action = "create"
 
