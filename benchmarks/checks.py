@@ -20,7 +20,7 @@ from eppfee_client import Client, Registries
 
 COMMANDS = ("create", "renew", "transfer")
 BATCH = 50
-ROUNDS = 5
+ROUNDS = 15
 
 # A child's own peak, which unlike getrusage's does not start from its parent's.
 MEASURE_MEMORY = """
@@ -85,7 +85,7 @@ def ours(server: Registry, asked: list[str], **options: Any) -> Run:
 
 def cpu_per_name(mix: str) -> tuple[float, float]:
     with registry(mix=mix) as server:
-        rounds = [names(20_000, 20_000 * number) for number in range(ROUNDS)]
+        rounds = [names(10_000, 10_000 * number) for number in range(ROUNDS)]
         pairs = [(ours(server, each, max_connections=1), theirs(server, each)) for each in rounds]
     assert all(mine.total == other.total for mine, other in pairs)
     mine, other = (

@@ -12,6 +12,8 @@ MAX_NAME_LENGTH = 253
 
 _LABEL = r"(?!-)[a-z0-9-]{1,63}(?<!-)"
 _is_label = re.compile(_LABEL).fullmatch
+# Most names, at half the cost.
+_is_simple = re.compile(r"[a-z0-9]{1,63}+\.[a-z]{1,63}+").fullmatch
 _is_name = re.compile(rf"{_LABEL}(?:\.{_LABEL})+").fullmatch
 
 
@@ -19,7 +21,7 @@ def normalize_name(text: str) -> str:
     """Return a name as lower-case A-labels (IDNA 2008), without outer spaces or a final dot."""
     if not isinstance(text, str):
         raise InvalidArgument(f"a domain name must be a str, not {type(text).__name__}")
-    if len(text) <= MAX_NAME_LENGTH and _is_name(text) and "xn--" not in text:
+    if _is_simple(text) or (len(text) <= MAX_NAME_LENGTH and _is_name(text) and "xn--" not in text):
         return text
     name = _encode(text)
     if "." not in name:

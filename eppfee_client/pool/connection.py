@@ -182,7 +182,7 @@ class Connection:
         if all(isinstance(each.command, BatchCheck) for each in self._awaited.values()):
             element, folded = parse_folded(xml)
         else:
-            element, folded = parse_frame(xml), None
+            element, folded = parse_frame(xml), {}
         if is_greeting(element):
             if None not in self._awaited:
                 raise ProtocolError("the server answered a command with a greeting")

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import lru_cache
+from html import escape
 from typing import Any
-from xml.sax.saxutils import quoteattr
 
 from lxml import etree
 
@@ -30,8 +30,8 @@ _LONGEST_REMEMBERED = 4096
 # A zero, or an amount that is not plainly written, can change what an entry means. So it stays
 # in the shape, as does a minus sign.
 _AMOUNT = re.compile(
-    r"(>-?)(?=[0.]{0,41}[1-9])([0-9]{1,20}(?:\.[0-9]{1,20})?)"
-    r"(?=</[\w:.-]{0,64}(?:fee|credit|[Pp]rice|amount)>)"
+    r"(>-?)(?=[0.]{0,41}+[1-9])([0-9]{1,20}+(?:\.[0-9]{1,20}+)?)"
+    r"(?=</(?:[A-Za-z0-9_.-]{1,32}:)?(?:fee|credit|amount|[a-z]{0,9}[Pp]rice)>)"
 )
 _FIRST_MARK = 10**45
 
@@ -66,15 +66,7 @@ class Setting:
 
     dialect: Dialect
     currency: str | None
-    #: A start tag that declares the namespaces in scope.
     opening: str
-
-    def parse(self, xml: str) -> Element:
-        """Parse the XML of one entry, or raise `ProtocolError`. It holds UTF-8 bytes as Latin-1."""
-        holder = parse_xml(self.opening.encode() + xml.encode("latin-1") + b"</holder>")
-        if len(holder) != 1:
-            raise ProtocolError("that is not one entry")
-        return holder[0]
 
     def read(self, element: Element) -> Entry:
         """Read an entry in full."""
@@ -91,14 +83,29 @@ _entries: dict[tuple[Setting, str], Entry] = {}
 _shapes: dict[tuple[object, ...], Shape | bool] = {}
 
 
+def opening_of(block: Element) -> str:
+    """Return a start tag that declares the namespaces in scope at an element."""
+    return _opening(tuple(block.nsmap.items()))
+
+
+@lru_cache(maxsize=32)
+def _opening(namespaces: tuple[tuple[str | None, str], ...]) -> str:
+    declared = (f" xmlns{f':{key}' if key else ''}='{escape(uri)}'" for key, uri in namespaces)
+    return f"<holder{''.join(declared)}>"
+
+
+def parse_entry(opening: str, xml: str) -> Element:
+    """Parse the XML of one entry, or raise `ProtocolError`. It holds UTF-8 bytes as Latin-1."""
+    holder = parse_xml(opening.encode() + xml.encode("latin-1") + b"</holder>")
+    if len(holder) != 1:
+        raise ProtocolError("that is not one entry")
+    return holder[0]
+
+
 def setting_of(dialect: Dialect, block: Element) -> Setting:
     """Return the setting of the entries in a `<chkData>`."""
-    declared = "".join(
-        f" xmlns{f':{prefix}' if prefix else ''}={quoteattr(uri)}"
-        for prefix, uri in block.nsmap.items()
-    )
     currency = (token(block, "currency") or "").upper() or None
-    return _shared_setting(dialect, currency, f"<holder{declared}>")
+    return _shared_setting(dialect, currency, opening_of(block))
 
 
 def entries_from(setting: Setting, nameless: Iterable[str]) -> list[Entry]:
@@ -109,7 +116,7 @@ def entries_from(setting: Setting, nameless: Iterable[str]) -> list[Entry]:
 
 def _new_entry(setting: Setting, xml: str, element: Element | None) -> Entry:
     if len(xml) > _LONGEST_REMEMBERED:
-        return setting.read(setting.parse(xml) if element is None else element)
+        return setting.read(parse_entry(setting.opening, xml) if element is None else element)
     parts = _AMOUNT.split(xml)
     amounts = parts[2::3]
     del parts[2::3]
@@ -117,7 +124,7 @@ def _new_entry(setting: Setting, xml: str, element: Element | None) -> Entry:
     if isinstance(shape, Shape):
         entry = Entry(shape, amounts)
     else:
-        entry = setting.read(setting.parse(xml) if element is None else element)
+        entry = setting.read(parse_entry(setting.opening, xml) if element is None else element)
         if len(_shapes) >= MOST_REMEMBERED:
             _shapes.clear()
         # Finding a shape costs another reading, so it waits for a second use.
@@ -136,7 +143,7 @@ def _find_shape(setting: Setting, xml: str, amounts: Sequence[str], read: Entry)
     marks = range(_FIRST_MARK, _FIRST_MARK + len(amounts))
     unused = iter(marks)
     marked = _AMOUNT.sub(lambda amount: f"{amount[1]}{next(unused)}", xml)
-    terms = setting.read(setting.parse(marked)).terms
+    terms = setting.read(parse_entry(setting.opening, marked)).terms
     lines: list[Line] = [fee for price in terms.prices for fee in price.fees]
     lines += [credit for price in terms.prices for credit in price.credits]
     by_amount = {line.amount.copy_abs(): line for line in lines}
@@ -153,18 +160,14 @@ def read_entries(response: Response[Any]) -> list[tuple[str, Entry]]:
     for kind, data in elements:
         assert dialect is not None
         if kind == "chkData":
-            found += _read_block(dialect, data)
-            if response._folded and response._folded.block is data:
-                found += response._folded.entries
+            found += _read_block(dialect, data) + response._folded.get(data, [])
         elif kind == "infData" and (name := token(response.find_data(DOMAIN.uri, kind), "name")):
             found.append((name_key(name), Setting(dialect, None, "").read(data)))
     return found
 
 
 def _read_block(dialect: Dialect, block: Element) -> list[tuple[str, Entry]]:
-    # An element that is written out declares its own namespaces.
-    currency = (token(block, "currency") or "").upper() or None
-    setting = _shared_setting(dialect, currency, "<holder>")
+    setting = setting_of(dialect, block)
     found = []
     for element in dialect.entries(block):
         named = next(element.iter(*_NAME_TAGS), None)

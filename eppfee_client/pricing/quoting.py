@@ -18,15 +18,13 @@ from eppfee_client.pricing.entries import MOST_REMEMBERED, Entry, read_entries
 from eppfee_client.pricing.question import Ask, Question
 from eppfee_client.pricing.stencil import Stencil
 from eppfee_client.protocol.command import Extension
-from eppfee_client.protocol.domain.check import BatchCheck, read_availability
+from eppfee_client.protocol.domain.check import BatchCheck, Said, read_availability
 from eppfee_client.protocol.response import Response
 
 LEFT_OUT = "not answered: the reply leaves this name out"
 NO_PRICING = "the registry offers no pricing extension that this client knows"
 NO_PRICE = "the registry gave no price"
 
-#: Whether a name is available, and why not.
-_Said = tuple[bool | None, str | None]
 _UNSAID = (None, None)
 
 
@@ -130,7 +128,7 @@ class CheckPlan:
     def __init__(self, dialect: Dialect | None, question: Question) -> None:
         self._dialect = dialect
         self._question = question
-        self._tiers: dict[object, Quote] = {}
+        self._tiers: dict[object, Quote | None] = {}
         self._stencils: dict[object, tuple[Quote, Stencil] | None] = {}
         self._steps: list[Extension | None] = [None]
         if dialect and question.asks:
@@ -150,7 +148,7 @@ class CheckPlan:
 
     def read(self, names: Sequence[str], responses: Sequence[Response[Any]]) -> Answers:
         """Return a quote for each name, from the replies to `commands`."""
-        availability: dict[str, _Said] = {}
+        availability: dict[str, Said] = {}
         parts: dict[str, list[tuple[int, Entry]]] = {}
         for position, response in enumerate(responses):
             step = position % len(self._steps)
@@ -168,12 +166,14 @@ class CheckPlan:
             if model := tiers.get(key := (said, *found)):
                 quotes[name] = quote_like(model, name, model.prices)
             elif found or name in availability:
-                quotes[name] = tiers[key] = self._new_tier(name, said, found)
+                quotes[name] = quote = self._new_tier(name, said, found)
+                # Keeping quotes that never come again would only make work for the collector.
+                tiers[key] = quote if key in tiers else None
             else:
                 quotes[name] = Quote(name, error=LEFT_OUT)
         return Answers(quotes, self._incomplete(quotes, availability, parts))
 
-    def _new_tier(self, name: str, said: _Said, found: Sequence[tuple[int, Entry]]) -> Quote:
+    def _new_tier(self, name: str, said: Said, found: Sequence[tuple[int, Entry]]) -> Quote:
         """Fill in the quote of these shapes, where that is known to give the same as reading."""
         key: list[object] = [said]
         amounts: list[str] = []
@@ -193,7 +193,7 @@ class CheckPlan:
             self._stencils[shapes] = (model, stencil) if holds else None
         return quote
 
-    def _fitted(self, name: str, said: _Said, found: Sequence[tuple[int, Terms]]) -> Quote:
+    def _fitted(self, name: str, said: Said, found: Sequence[tuple[int, Terms]]) -> Quote:
         merged = self._answer(found, said[0] is False)
         if self._question.asks and not (merged.prices or merged.reason or merged.error):
             merged = merged._replace(reason=None if said[1] else NO_PRICE)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar, cast
 
 from lxml import etree
 
@@ -43,11 +43,8 @@ class ReplyExtension(Protocol):
 Read = TypeVar("Read", bound=ReplyExtension)
 
 
-class Folded(NamedTuple):
-    """The `entries` that were cut out of a `block` of a reply, already read, each with its name."""
-
-    block: Element
-    entries: list[tuple[str, Any]]
+#: The entries that were cut out of blocks of a reply, already read, each with its name.
+Folded = dict[Element, list[tuple[str, Any]]]
 
 
 class Interpreter(Protocol):
@@ -115,7 +112,7 @@ class Response(Generic[Data_co]):
         self.data_elements: list[Element] = []
         self.extension_elements: list[Element] = []
         self._interpreter = interpreter
-        self._folded = folded
+        self._folded = folded or {}
         self._results: list[Element] = []
         for part in element:
             name = split_tag(part)[1]

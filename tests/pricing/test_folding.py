@@ -81,7 +81,7 @@ def test_a_real_reply_and_its_mutations_read_the_same_either_way(path):
 
 def test_each_name_keeps_its_own_tier():
     response = folded(batch("".join(entry(name, n % 3) for n, name in enumerate(names(40)))))
-    assert len(response.extension_elements[0]) == 1
+    assert len(response.data_elements[0]) == len(response.extension_elements[0]) == 1
     assert [quote.price("create").net for quote in response.quotes.values()] == [0, 1, 2] * 13 + [0]
 
 
@@ -160,3 +160,10 @@ async def test_an_amount_inside_a_reason_is_each_names_own():
 async def test_two_entries_of_one_shape_keep_their_own_amounts():
     quotes = await checked('<command name="create"><fee>{n}</fee></command>', copies=2)
     assert [[p.net for p in quote.prices] for quote in quotes] == [[n, 2 * n] for n in range(1, 61)]
+
+
+def test_taken_wins_among_entries_that_were_cut_out():
+    taken = '<cd><name avail="0">name5.example</name><reason>In use</reason></cd>'
+    xml = batch("").replace(b"</cd>", b"</cd>" + taken.encode(), 2)
+    quote = folded(xml).quotes["name5.example"]
+    assert (quote.available, quote.reason) == (False, "In use")

@@ -14,7 +14,10 @@ from eppfee_client.protocol.reading import Element, flag, name_key, token
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import DOMAIN, EPP, check_each
 
-_CHECK_DATA = f"{{{DOMAIN.uri}}}chkData"
+#: Whether a name is available, and why not.
+Said = tuple[bool | None, str | None]
+
+CHECK_DATA = f"{{{DOMAIN.uri}}}chkData"
 
 
 @lru_cache(maxsize=64)
@@ -62,15 +65,21 @@ class BatchCheck(DomainCheck):
         assign(self, names=tuple(names), extensions=extensions)
 
 
-def read_availability(response: Response[Any]) -> dict[str, tuple[bool | None, str | None]]:
+def availability_under(parent: Element) -> list[tuple[str, Said]]:
+    """Return each name under an element, with what is said of it."""
+    reasons = {each.getprevious(): token(each) for each in parent.iter("{*}reason")}
+    return [
+        (name_key(element.text), (flag(element.get("avail")), reasons.get(element)))
+        for element in parent.iter("{*}name")
+    ]
+
+
+def read_availability(response: Response[Any]) -> dict[str, Said]:
     """Return each name's availability and reason. If a name is repeated, "taken" wins."""
-    found: dict[str, tuple[bool | None, str | None]] = {}
+    found: dict[str, Said] = {}
     for data in response.data_elements:
-        if data.tag != _CHECK_DATA:
-            continue
-        reasons = {each.getprevious(): token(each) for each in data.iter("{*}reason")}
-        for element in data.iter("{*}name"):
-            name = name_key(element.text)
-            if name not in found or found[name][0] is not False:
-                found[name] = flag(element.get("avail")), reasons.get(element)
+        if data.tag == CHECK_DATA:
+            for name, said in availability_under(data) + response._folded.get(data, []):
+                if name not in found or found[name][0] is not False:
+                    found[name] = said
     return found
