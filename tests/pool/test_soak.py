@@ -31,21 +31,16 @@ def test_resending_without_a_look_up_is_caught(monkeypatch):
 
 def test_ignoring_the_session_limit_is_caught(monkeypatch):
     monkeypatch.setattr(
-        SessionQueue, "_may_open", lambda queue: len(queue.sessions) + queue.opening < 6
+        SessionQueue, "may_open", lambda queue: len(queue.sessions) + queue.opening < 6
     )
     assert "max_connections" in Run(500, restarts=0, has_habits=False).run("asyncio").broken
 
 
 def test_handing_a_reply_to_the_wrong_command_is_caught(monkeypatch):
-    deliver = Connection._deliver
+    def newest(connection, response):
+        return next(reversed(connection._awaited), None)
 
-    def swap_and_deliver(connection, xml):
-        connection._awaited = dict(
-            zip(connection._awaited, reversed(connection._awaited.values()), strict=True)
-        )
-        deliver(connection, xml)
-
-    monkeypatch.setattr(Connection, "_deliver", swap_and_deliver)
+    monkeypatch.setattr(Connection, "_answered_by", newest)
     assert (
         "the right answer"
         in Run(500, pipeline=8, restarts=0, has_habits=False).run("asyncio").broken
