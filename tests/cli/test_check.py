@@ -393,12 +393,14 @@ GOLD = "gold.example,true,true,premium-gold,,,USD,1250.00,1y\n"
     [
         ((HEADER + GOLD).replace(",", ";"), "saved again by a spreadsheet"),
         (HEADER + GOLD + "Total,,,,,,,1250.00,\n", "line 3 of"),
+        ((HEADER + GOLD).replace("\n", "\r"), "end in CR alone"),
     ],
 )
 def test_an_edited_file_is_not_resumed(epp_sandbox, tmp_path, text, cause):
     (output := tmp_path / "out.csv").write_text(text)
     result = run(epp_sandbox, "plain.example", "--output", output, "--resume")
-    assert (result.returncode, cause in result.stderr, output.read_text()) == (2, True, text)
+    assert (result.returncode, cause in result.stderr) == (2, True)
+    assert output.read_bytes() == text.encode()
 
 
 def test_empty_rows_are_dropped_on_resuming(epp_sandbox, tmp_path):

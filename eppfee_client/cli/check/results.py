@@ -198,6 +198,10 @@ def _rows(path: Path, options: RunOptions) -> Iterator[tuple[bytes, Row | None]]
         for number, line in enumerate(file, 1):
             text = line.decode("utf-8-sig", "replace").strip()
             is_header = options.format is Format.CSV and number == 1
+            if "\r" in text:  # Else all its rows would pass for one torn line, and be dropped.
+                raise InvalidArgument(
+                    f"cannot resume: {path} has lines that end in CR alone: save it with LF or CRLF"
+                )
             opening = header if is_header else '{"name"'
             if not line.endswith(b"\n") and (
                 number > 1 or opening.startswith(text[: len(opening)])
