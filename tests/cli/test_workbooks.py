@@ -180,3 +180,13 @@ def test_rows_that_outgrow_a_sheet_are_kept_as_csv(epp_sandbox, output):
     result = run(epp_sandbox, "--input", "-", "--output", output, "--resume", stdin="gold.example")
     assert (result.returncode, f"All 1,048,576 are in {draft}" in result.stderr) == (1, True)
     assert (output.exists(), draft.read_text().endswith("USD,1250.00,1y\n")) == (False, True)
+
+
+def test_a_flag_that_a_spreadsheet_translated_does_not_become_false(tmp_path):
+    (tmp_path / "out.xlsx.partial.csv").write_text(
+        "name,available,premium,class,reason,error,currency,create,create_period\n"
+        "gold.example,WAHR,WAHR,premium-gold,,,USD,1250,1y\n"
+    )
+    result = eppfee("check", "--sandbox", "gold.example", "-o", tmp_path / "out.xlsx", "--resume")
+    assert (result.returncode, "partial.csv is damaged" in result.stderr) == (1, True)
+    assert not (tmp_path / "out.xlsx").exists()

@@ -92,7 +92,7 @@ def _convert(
         raise EppError(f"{path} was made meanwhile: pass --overwrite to replace it") from None
     except OSError as error:
         raise EppError(f"cannot write {path}: {error.strerror or error}") from None
-    except (InvalidOperation, UnicodeError, csv.Error):
+    except (InvalidOperation, KeyError, UnicodeError, csv.Error):
         raise EppError(f"cannot write {path}: {draft} is damaged") from None
 
 
@@ -104,7 +104,7 @@ def _cells(row: dict[str, str], commands: Sequence[str]) -> list[Cell]:
         elif column in commands:
             cells.append(Decimal(text))
         elif column in ("available", "premium"):
-            cells.append(text.lower() == "true")
+            cells.append({"true": True, "false": False}[text.lower()])
         else:
             # A cell that is typed as text needs no apostrophe to keep it from being a formula.
             is_guarded = text[0] == "'" and spreadsheet_text(text[1:]) == text
