@@ -75,7 +75,9 @@ def check(
         _names("A text, CSV or xlsx file of names; - for standard input.", "--input", "-i"),
     ] = None,
     tlds: Annotated[str, _names("Cross bare labels with these TLDs: com,net.")] = "",
-    column: Annotated[str | None, _names("The input's column: a heading or a number.")] = None,
+    column: Annotated[
+        str | None, _names("The input's column: a heading, number or letter.")
+    ] = None,
     sheet: Annotated[str | None, _names("The sheet of an xlsx input.")] = None,
     encoding: Annotated[str | None, _names("The input's encoding, such as cp1251.")] = None,
     skip_unavailable: Annotated[

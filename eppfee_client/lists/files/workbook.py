@@ -76,7 +76,8 @@ def open_sheet(
         tables = [table for table in filled if holds_names(table)] or filled or tables[:1]
     if len(tables) != 1:
         titles = shorten(", ".join(repr(each.title) for each in tables or sheets), 200)
-        raise ListError(f"say which sheet to read: {titles}")
+        missing = "" if title is None else f"no sheet is named {title!r}; "
+        raise ListError(f"{missing}say which sheet to read: {titles}")
     if len(sheets) > 1:
         tables[0].notes.append(f"only the sheet {tables[0].title!r} was read")
     return tables[0]

@@ -18,6 +18,7 @@ from eppfee_client.lists.files.table import (
     split_row,
     trim,
 )
+from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import InvalidArgument, ListError
 from eppfee_client.models.names import normalize_suffix
 
@@ -45,8 +46,8 @@ def read_names(
     """Yield the names in a text, CSV or xlsx file, lazily and in order.
 
     A URL gives its domain, and a bare label gives one name for each of `tlds`. What is not a valid
-    name is yielded as typed. `column` is a heading, or a number from 1. A file that cannot be
-    opened raises `ListError` at once.
+    name is yielded as typed. `column` is a heading, a number from 1 or a capital letter. A file
+    that cannot be opened raises `ListError` at once.
 
     With `tlds`, a first line of one word such as "name" can be a heading or a label. It is a
     heading in a .csv, .tsv or .xlsx file, above a full name, or if `column` says so.
@@ -88,7 +89,8 @@ def _read(
 ) -> Iterator[str]:
     with open_source(source, options, endless=True) as content:
         table = open_table(content, options.sheet)
-        start = _find_start(table, column, bool(endings), is_spreadsheet(content))
+        wanted = _locate(table, column)
+        start = _find_start(table, wanted, bool(endings), is_spreadsheet(content))
         yield ""  # read_names runs this far before it returns
         if start is None:
             return
@@ -110,6 +112,26 @@ def _read(
                 require_calculated(row[index : index + 1])
                 for text in cells_of(row):
                     yield from [text] if _is_plain_name(text) else _expand(text, endings)
+
+
+def _locate(table: Table, column: str | int | None) -> str | int | None:
+    """Refuse a column that the first rows lack. A letter that is no heading gives its number."""
+    if column is None:
+        return None
+    widest: list[str] = []
+    for row in islice(table.peek(), HEAD_ROWS):
+        index = find_column(row.cells, column)
+        if index is not None and index < len(row.cells):
+            return column
+        widest = max(widest, row.cells, key=len)
+    if isinstance(column, str) and re.fullmatch("[A-Z]", column):
+        return _locate(table, ord(column) - ord("A") + 1)
+    found = shorten(", ".join(map(repr, widest)), 200) or "none"
+    if isinstance(column, str):
+        raise ListError(f"no column has the heading {column!r}: the columns are {found}")
+    if widest:
+        raise ListError(f"there is no column {column}: the columns are {found}")
+    return column
 
 
 def _find_start(
@@ -134,9 +156,7 @@ def _find_start(
             return above[0], column - 1 if column else named[0], headed
         if labels and not header_likely and index is None and is_label(row.cells[0]):
             break
-    if isinstance(column, str):
-        raise ListError(f"no column has the heading {column!r}")
-    if not above:
+    if not above or isinstance(column, str):
         return None
     cells = above[-1].cells
     worded = (at for at, cell in enumerate(cells) if is_label(cell) and not cell.isdigit())

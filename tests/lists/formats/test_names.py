@@ -80,7 +80,7 @@ def test_a_heading_word_is_a_label_unless_the_file_shows_otherwise(text, name, o
     assert names(text, name, tlds=["x"], **options) == expected
 
 
-@pytest.mark.parametrize("column", ["new", 2, "2"])
+@pytest.mark.parametrize("column", ["new", 2, "2", "B"])
 def test_column_picks_one_of_several(column):
     assert names("Domain,New\na.example,b.example\n", column=column) == ["b.example"]
 
@@ -122,3 +122,23 @@ def test_a_line_from_a_pipe_is_given_without_waiting_for_more(line, name):
 )
 def test_arguments_are_cleaned_and_crossed(text, expected):
     assert list(expand_names([text], tlds=["a", "b"])) == expected
+
+
+def test_a_heading_wins_over_a_columns_letter():
+    assert names("B,Domain\na.example,b.example\n", column="B") == ["a.example"]
+
+
+@pytest.mark.parametrize("column", [3, "C", "Wanted"])
+@pytest.mark.parametrize(
+    "content",
+    ["Domain,Team\na.example,x\n", workbook(Names=[["Domain", "Team"], ["a.example", "x"]])],
+    ids=["csv", "xlsx"],
+)
+def test_a_column_that_is_not_there_is_refused_with_those_that_are(content, column):
+    with pytest.raises(ListError, match=r"no column .*: the columns are 'Domain', 'Team'"):
+        names(content, column=column)
+
+
+def test_a_sheet_that_is_not_there_is_named():
+    with pytest.raises(ListError, match="no sheet is named 'New'; say which sheet to read: 'Old'"):
+        names(workbook(Old=[["a.example"]]), sheet="New")
