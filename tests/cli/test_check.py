@@ -407,3 +407,13 @@ def test_empty_rows_are_dropped_on_resuming(epp_sandbox, tmp_path):
     (output := tmp_path / "out.csv").write_text(HEADER + "  \n" + GOLD + ",,,,,,,,\n")
     assert run(epp_sandbox, "gold.example", "--output", output, "--resume").returncode == 0
     assert (output.read_text(), asked(epp_sandbox)) == (HEADER + GOLD, [])
+
+
+def test_the_notes_on_each_file_are_shown_once(epp_sandbox, tmp_path):
+    (tmp_path / "in.csv").write_text("Domain,New\na.example,b.example\n")
+    (tmp_path / "held.csv").write_text("TLD,Domain Name,Status\n")
+    flags = ["--input", "in.csv", "--skip-unavailable", "held.csv", "--output", "out.xlsx"]
+    assert run(epp_sandbox, *flags, cwd=tmp_path).stderr.splitlines() == [
+        "eppfee: held.csv: the list has no names",
+        "eppfee: in.csv: only column 1 was read, and not b.example in column 2",
+    ]

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Iterable
 from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -152,6 +153,8 @@ def check(
     if workbook and not (premium_only or available_only) and source.has_more_than(MAX_ROWS):
         raise InvalidArgument(f"{TOO_MANY}, and the input has more: end --output in .csv")
     unavailable = [read_unavailable_list(path) for path in skipped]
+    for path, found in zip(skipped, unavailable, strict=True):
+        _tell_notes(path, found.notes)
 
     async def run(files: ExitStack) -> Results:
         async with registry.open_routed() as client:
@@ -169,9 +172,16 @@ def check(
     # The files close after the logout, so that no session idles while a workbook is made.
     with closing(SeenNames()) as seen, ExitStack() as files:
         results = anyio.run(run, files)
+    for path, notes in source.notes.items():
+        _tell_notes(path, notes)
     _sum_up(results, seen.count, output)
     if results.errors:
         raise typer.Exit(1)
+
+
+def _tell_notes(path: Path, notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        tell(f"{path}: {note}")
 
 
 def _sum_up(results: Results, count: int, output: Path | None) -> None:

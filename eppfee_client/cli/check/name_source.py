@@ -69,11 +69,16 @@ class NameSource:
     ) -> None:
         for argument in arguments:
             _notice_file(argument)
+        #: What was passed over or assumed in each file, once for each time that it was read.
+        self.notes: dict[Path, list[str]] = {}
 
         def read_file(path: Path) -> Iterable[str]:
             # Not sys.stdin, whose lock a blocked thread would hold against Python's shutdown.
             source = io.BufferedReader(io.FileIO(0, closefd=False)) if str(path) == "-" else path
-            return read_names(source, tlds=tlds, encoding=encoding, column=column, sheet=sheet)
+            notes = self.notes.setdefault(path, [])
+            return read_names(
+                source, tlds=tlds, encoding=encoding, column=column, sheet=sheet, notes=notes
+            )
 
         def read() -> Iterable[str]:
             return chain(expand_names(arguments, tlds=tlds), *map(read_file, paths))

@@ -42,6 +42,7 @@ def read_names(
     encoding: str | None = None,
     column: str | int | None = None,
     sheet: str | None = None,
+    notes: list[str] | None = None,
 ) -> Iterator[str]:
     """Yield the names in a text, CSV or xlsx file, lazily and in order.
 
@@ -51,12 +52,15 @@ def read_names(
 
     With `tlds`, a first line of one word such as "name" can be a heading or a label. It is a
     heading in a .csv, .tsv or .xlsx file, above a full name, or if `column` says so.
+
+    After the last name, `notes` gets a sentence for each thing that was passed over or assumed.
     """
     if isinstance(column, str) and re.fullmatch("[0-9]{1,5}", column):
         column = int(column)
     if isinstance(column, int) and column < 1:
         raise InvalidArgument(f"invalid column {column}: the first column is 1")
-    names = _read(source, Options(encoding=encoding, sheet=sheet), _endings(tlds), column)
+    options = Options(encoding=encoding, sheet=sheet)
+    names = _read(source, options, _endings(tlds), column, [] if notes is None else notes)
     next(names)
     return names
 
@@ -85,7 +89,7 @@ def _domain(text: str) -> str | None:
 
 
 def _read(
-    source: Source, options: Options, endings: list[str], column: str | int | None
+    source: Source, options: Options, endings: list[str], column: str | int | None, notes: list[str]
 ) -> Iterator[str]:
     with open_source(source, options, endless=True) as content:
         table = open_table(content, options.sheet)
@@ -98,7 +102,7 @@ def _read(
         cells_of = _picker(first, index, headed, alone=column is None and not headed)
 
         with table.locating():
-            rows = table.rows(first)
+            rows, unsure = table.rows(first), HEAD_ROWS if column is None else 0
             for row in islice(rows, headed, None):
                 if len(row) == 1 and not index:
                     text = row[0]
@@ -110,8 +114,29 @@ def _read(
                             yield text + ending
                         continue
                 require_calculated(row[index : index + 1])
-                for text in cells_of(row):
+                texts = cells_of(row)
+                if unsure:
+                    unsure -= 1
+                    if other := _other_name(row, texts, _tld_column(first)):
+                        unsure = 0
+                        table.note(f"only column {index + 1} was read, and not {other}")
+                for text in texts:
                     yield from [text] if _is_plain_name(text) else _expand(text, endings)
+        notes.extend(table.notes)
+
+
+def _other_name(row: list[str], taken: list[str], tld_at: int | None) -> str | None:
+    """Point to a name in a row that was not taken from it, in any spelling."""
+
+    def key(text: str) -> str | None:
+        name = _domain(_clean(text))
+        return name and normalize_suffix(name)
+
+    known = {None, *map(key, taken)}
+    for at, name in enumerate(map(key, row)):
+        if name not in known and at != tld_at:
+            return f"{name} in column {at + 1}"
+    return None
 
 
 def _locate(table: Table, column: str | int | None) -> str | int | None:

@@ -142,3 +142,23 @@ def test_a_column_that_is_not_there_is_refused_with_those_that_are(content, colu
 def test_a_sheet_that_is_not_there_is_named():
     with pytest.raises(ListError, match="no sheet is named 'New'; say which sheet to read: 'Old'"):
         names(workbook(Old=[["a.example"]]), sheet="New")
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        (
+            "Domain,New\na.example,\nb.example,c.example\nd.example,e.example\n",
+            ["only column 1 was read, and not c.example in column 2"],
+        ),
+        ("name,unicode_name,mail\nxn--bcher-kva.example,bücher.example,a@b.example\n", []),
+        ("a.example,b.example\n", []),
+        ("label,tld\ngold,co.uk\n", []),
+        ("vrač.example\n".encode("cp1250"), ["text that is not UTF-8 was read as Windows-1252"]),
+        (workbook(A=[["a.example"]], B=[["gold"]]), ["only the sheet 'A' was read"]),
+    ],
+    ids=["two columns", "two spellings", "both read", "suffix", "code page", "two sheets"],
+)
+def test_what_was_passed_over_or_assumed_is_noted(content, expected):
+    names(content, notes=(notes := []))
+    assert notes == expected
