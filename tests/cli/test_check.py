@@ -417,3 +417,12 @@ def test_the_notes_on_each_file_are_shown_once(epp_sandbox, tmp_path):
         "eppfee: held.csv: the list has no names",
         "eppfee: in.csv: only column 1 was read, and not b.example in column 2",
     ]
+
+
+def test_an_empty_table_and_a_misleading_ending_are_explained(epp_sandbox, tmp_path):
+    result = run(epp_sandbox, "plain.example", "--premium-only")
+    assert (result.stdout, result.stderr) == (
+        "",
+        "eppfee: checked 1 name; none passed the filter\n",
+    )
+    assert "as plain CSV" in run(epp_sandbox, "a.example", "-o", tmp_path / "out.tsv").stderr

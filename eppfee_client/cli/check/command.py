@@ -187,6 +187,8 @@ def _tell_notes(path: Path, notes: Iterable[str]) -> None:
 def _sum_up(results: Results, count: int, output: Path | None) -> None:
     if not count:
         tell("the input holds no names")
+    elif not (output or results.has_rows):
+        tell(f"checked {count:,} name{'s' * (count > 1)}; none passed the filter")
     elif output and sys.stderr.isatty():
         tell(f"checked {count:,} name{'s' * (count > 1)}; the results are in {output}")
     if errors := results.errors:

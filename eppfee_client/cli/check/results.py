@@ -65,6 +65,7 @@ class Results:
         self.may_pass = False
         self.has_bare_labels = False
         self.is_untouched = True
+        self.has_rows = False
         self._writer = writer
         self._files = [file, journal] if journal else [file]
         self._journal = journal
@@ -81,6 +82,7 @@ class Results:
             (self._options.premium_only and not quote.premium)
             or (self._options.available_only and not quote.available)
         ):
+            self.has_rows = True
             self._writer.write(quote)
         elif self._journal:
             self._journal.write(quote.name + "\n")

@@ -8,7 +8,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple, Protocol, TextIO
 
-from eppfee_client.cli.tables import format_table
+from eppfee_client.cli.tables import format_table, tell
 from eppfee_client.models.amounts import format_amount
 from eppfee_client.models.display import spreadsheet_text
 from eppfee_client.models.errors import InvalidArgument
@@ -55,6 +55,8 @@ class Format(StrEnum):
             raise InvalidArgument(
                 f"--format {chosen} does not go with a file that ends in {ending}"
             )
+        if not (chosen or implied) and ending not in ("", ".txt"):
+            tell(f"{path} is written as plain CSV, with commas, whatever its ending")
         return chosen or implied or cls.CSV
 
 
