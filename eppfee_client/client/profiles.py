@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
@@ -61,7 +62,7 @@ class Profile:
             if secret in overrides:
                 continue
             if path:
-                arguments[secret] = _read_text(Path(path), f"{secret}_file").strip("\r\n")
+                arguments[secret] = _read_secret(Path(path), secret)
             elif variable and variable not in os.environ:
                 raise InvalidArgument(f"{self.place}: the variable {variable} is not set")
             elif variable:
@@ -152,6 +153,16 @@ def _require_known(word: str, known: Collection[str], complaint: str) -> None:
         close = difflib.get_close_matches(word.lower(), known, n=1)
         hint = f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(sorted(known))}"
         raise InvalidArgument(f"{complaint} {word!r}; {hint}")
+
+
+def _read_secret(path: Path, secret: str) -> str:
+    """Return the file's one line. Only an EPP password cannot begin or end with a space."""
+    text = _read_text(path, f"{secret}_file")
+    lines = [line for line in re.split("[\r\n]", text) if line.strip()]
+    if len(lines) > 1 or (secret == "password" and not lines):
+        fault = f"has {len(lines)} lines" if lines else "is empty"
+        raise InvalidArgument(f"the {secret}_file {path} {fault}: it must hold the password alone")
+    return lines[0].strip() if secret == "password" else "".join(lines)
 
 
 def _read_text(path: Path, what: str) -> str:

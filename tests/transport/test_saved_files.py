@@ -5,6 +5,7 @@ import ssl
 import pytest
 
 from eppfee_client import Client, InvalidArgument
+from eppfee_client.client.profiles import load_profile
 
 PROFILE = 'version = 1\n[profiles.a]\nurl = "tls://127.0.0.1"\nusername = "reg1"\n'
 
@@ -71,3 +72,20 @@ def test_what_pasting_did_to_a_profile_is_named(tmp_path, text, cause):
     (config := tmp_path / "config.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InvalidArgument, match=cause):
         Client.from_profile("a", config=config, password="pw")
+
+
+def secrets_from(folder, text):
+    (folder / "pw").write_bytes(text.encode())
+    (config := folder / "c.toml").write_text(f'{PROFILE}password_file="pw"\nkey_password_file="pw"')
+    arguments = load_profile("a", config).arguments({})
+    return arguments["password"], arguments["key_password"]
+
+
+def test_a_password_file_may_have_blank_lines_and_only_a_keys_keeps_its_spaces(tmp_path):
+    assert secrets_from(tmp_path, "\r\nmy s3cret \r\n  \r\n") == ("my s3cret", "my s3cret ")
+
+
+@pytest.mark.parametrize(("text", "cause"), [(" \n", "is empty"), ("a\ns3cret\n", "has 2 lines")])
+def test_a_password_file_with_more_or_less_is_named(tmp_path, text, cause):
+    with pytest.raises(InvalidArgument, match=f"the password_file .*pw {cause}"):
+        secrets_from(tmp_path, text)
