@@ -178,6 +178,11 @@ def _find_start(
         if named:
             # A lone heading word that was taken for a label is a heading after all.
             headed = len(above) == 2 and name_column(above[0].cells) == named[0]
+            # Above a chosen column, a word that no TLD can complete is its heading.
+            top = "".join(above[0].cells[column - 1 : column]) if column else ""
+            if header_likely and len(above) == 2 and top and not (headed or labels or has_dot(top)):
+                table.note(f"line {above[0].line} was taken for a header")
+                headed = True
             return above[0], column - 1 if column else named[0], headed
         if labels and not header_likely and index is None and is_label(row.cells[0]):
             break

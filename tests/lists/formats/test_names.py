@@ -162,3 +162,10 @@ def test_a_sheet_that_is_not_there_is_named():
 def test_what_was_passed_over_or_assumed_is_noted(content, expected):
     names(content, notes=(notes := []))
     assert notes == expected
+
+
+def test_an_unknown_heading_above_a_chosen_column_is_no_name():
+    text, notes = "Company,Wanted\nAcme,a.example\n", []
+    assert names(text, "in.csv", column="B", notes=notes) == ["a.example"]
+    assert notes == ["line 1 was taken for a header"]
+    assert names(text, "in.csv", column="B", tlds=["x"]) == ["Wanted.x", "a.example"]
