@@ -15,7 +15,9 @@ def load_on_use(package: str) -> tuple[Callable[[str], Any], Callable[[], list[s
 
     def load() -> dict[str, Any]:
         public = importlib.import_module(f"{package}._public")
-        names.update({name: getattr(public, name) for name in ("__all__", *public.__all__)})
+        for name in ("__all__", *public.__all__):
+            # A program's tests may have patched it.
+            names.setdefault(name, getattr(public, name))
         return names
 
     def get(name: str) -> Any:

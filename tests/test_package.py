@@ -38,6 +38,12 @@ def test_with_the_fixture(epp_sandbox):
     assert b"2 passed" in run.stdout
 
 
+def test_a_patched_name_outlasts_the_look_up_of_another(monkeypatch):
+    monkeypatch.setattr(eppfee_client, "Client", "patched")
+    assert not hasattr(eppfee_client, "No")
+    assert eppfee_client.Client == "patched"
+
+
 def test_names_are_found_before_anything_is_loaded():
     code = "import eppfee_client as e; print(e.lists.Lists, 'Quote' in dir(e), hasattr(e, 'No'))"
     assert subprocess.check_output([sys.executable, "-c", code]).endswith(b"Lists'> True False\n")
