@@ -35,6 +35,9 @@ class Quota:
         if not self._interval:
             return
         line, place = self._line, _Place()
+        if not line and self._turn is not None and self._turn < monotonic():
+            # Its caller gave up. Taken late, it would fall too close to the next one.
+            self._turn = None
         line.join(place)
         try:
             while not await self._wait_for_turn(place):

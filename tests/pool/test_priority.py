@@ -74,3 +74,15 @@ async def test_passing_and_ceding_keep_to_the_rate(epp_sandbox):
             with anyio.move_on_after(0.004):
                 await client.check(name)
     assert len(epp_sandbox.commands) - 1 <= 40 * (anyio.current_time() - started)
+
+
+async def test_a_turn_that_was_given_up_is_not_taken_late(epp_sandbox):
+    async with connect(epp_sandbox, rate=2, max_connections=1) as client:
+        await client.check("a.example")
+        with anyio.move_on_after(0.05):
+            await client.check("b.example")
+        await anyio.sleep(0.8)
+        started = anyio.current_time()
+        await client.check("c.example")
+        await client.check("d.example")
+        assert anyio.current_time() - started > 0.49
