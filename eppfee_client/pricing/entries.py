@@ -66,6 +66,7 @@ class Setting:
 
     dialect: Dialect
     currency: str | None
+    #: Empty if the setting is too long to keep, or to repeat around each entry.
     opening: str
 
     def read(self, element: Element) -> Entry:
@@ -84,8 +85,10 @@ _shapes: dict[tuple[object, ...], Shape | bool] = {}
 
 
 def opening_of(block: Element) -> str:
-    """Return a start tag that declares the namespaces in scope at an element."""
-    return _opening(tuple(block.nsmap.items()))
+    """Return a start tag that declares the namespaces in scope, or "" if it would be long."""
+    namespaces = tuple(block.nsmap.items())
+    size = sum([len(key or "") + len(uri) + 10 for key, uri in namespaces])
+    return _opening(namespaces) if size <= _LONGEST_REMEMBERED else ""
 
 
 @lru_cache(maxsize=32)
@@ -96,6 +99,8 @@ def _opening(namespaces: tuple[tuple[str | None, str], ...]) -> str:
 
 def parse_entry(opening: str, xml: str) -> Element:
     """Parse the XML of one entry, or raise `ProtocolError`. It holds UTF-8 bytes as Latin-1."""
+    if not opening:
+        raise ProtocolError("that entry cannot be read on its own")
     holder = parse_xml(opening.encode() + xml.encode("latin-1") + b"</holder>")
     if len(holder) != 1:
         raise ProtocolError("that is not one entry")
@@ -105,6 +110,8 @@ def parse_entry(opening: str, xml: str) -> Element:
 def setting_of(dialect: Dialect, block: Element) -> Setting:
     """Return the setting of the entries in a `<chkData>`."""
     currency = (token(block, "currency") or "").upper() or None
+    if currency and len(currency) > _LONGEST_REMEMBERED:
+        return Setting(dialect, currency, "")
     return _shared_setting(dialect, currency, opening_of(block))
 
 
@@ -172,6 +179,9 @@ def _read_block(dialect: Dialect, block: Element) -> list[tuple[str, Entry]]:
     for element in dialect.entries(block):
         named = next(element.iter(*_NAME_TAGS), None)
         if named is None or not (name := name_key(named.text)):
+            continue
+        if not setting.opening:
+            found.append((name, setting.read(element)))
             continue
         xml = etree.tostring(element, encoding="UTF-8", with_tail=False).decode("latin-1")
         if xml.count(text := f">{named.text}<") == 1:

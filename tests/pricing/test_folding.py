@@ -4,6 +4,7 @@ import copy
 import pickle
 import random
 import re
+import time
 from decimal import Decimal
 
 import pytest
@@ -167,3 +168,12 @@ def test_taken_wins_among_entries_that_were_cut_out():
     xml = batch("").replace(b"</cd>", b"</cd>" + taken.encode(), 2)
     quote = folded(xml).quotes["name5.example"]
     assert (quote.available, quote.reason) == (False, "In use")
+
+
+def test_many_namespaces_are_not_read_again_for_each_entry():
+    declared = " ".join(f'xmlns:p{number}="urn:{"x" * 200}"' for number in range(2000))
+    entries = "".join(entry(name, f" {n}") for n, name in enumerate(names(4000)))
+    xml = batch(entries).replace(b"xmlns:f=", f"{declared} xmlns:f=".encode())
+    started = time.process_time()
+    assert folded(xml).quotes["name3999.example"].price("create").net == 3999
+    assert time.process_time() - started < 5
