@@ -257,8 +257,21 @@ class QuoteStream:
             ):
                 lane.running += 1
                 lane.without_names += 1
-                tasks = lane.registry.detached if self._in_a_hurry else self._tasks
-                tasks.start_soon(self._run_batch, lane)
+                if self._in_a_hurry:
+                    lane.registry.detached.start_soon(self._run_detached, lane)
+                else:
+                    self._tasks.start_soon(self._run_batch, lane)
+
+    async def _run_detached(self, lane: _Lane) -> None:
+        try:
+            await self._run_batch(lane)
+        except BaseException as error:
+            # No task group tells the caller. It is cancelled only when its client closes.
+            cause = error if isinstance(error, Exception) else ClientClosed("the client was closed")
+            for slot in self._window:
+                slot.outcome = slot.outcome or cause
+            self._announce()
+            raise
 
     async def _run_batch(self, lane: _Lane) -> None:
         is_bulk.set(not self._in_a_hurry)

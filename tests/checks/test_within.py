@@ -136,6 +136,18 @@ async def test_closing_ends_a_check_that_waits():
     assert isinstance(waiting, ClientClosed)
 
 
+@pytest.mark.parametrize("count", [1, 60])
+async def test_closing_ends_a_check_whose_command_is_out(count):
+    async def close():
+        await until(lambda: server.commands)
+        await client.aclose()
+
+    with Held() as server:
+        client = connect(server, max_connections=1)
+        waiting, _ = await together(lambda: client.check(names(count), within=30), close)
+    assert isinstance(waiting, ClientClosed)
+
+
 @pytest.mark.parametrize("within", [0, -1, "1", float("nan")])
 async def test_a_deadline_is_a_positive_number(epp_sandbox, within):
     with pytest.raises(InvalidArgument, match="invalid within"):
