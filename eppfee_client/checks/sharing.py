@@ -8,12 +8,14 @@ import copy
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import anyio
 
 from eppfee_client.checks.batch import Outcomes
 from eppfee_client.models.errors import EppError, PoolTimeout
 from eppfee_client.models.names import suffix_of
+from eppfee_client.pool.detached import is_needless
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pricing.question import Question
 
@@ -61,9 +63,9 @@ class SharedChecks:
                 if ticket.in_line and self._lines[key][0] is ticket and key not in self._led:
                     self._led.add(key)
                     if not detached:
-                        await self._lead(key, ticket)
+                        await self._lead(key, ticket, detached=False)
                         continue
-                    self._pool.detached.start_soon(self._lead, key, ticket)
+                    self._pool.detached.start_soon(partial(self._lead, key, ticket, detached=True))
                 ticket.wake = anyio.Event()
                 with anyio.CancelScope(deadline=deadline) as patience:
                     await ticket.wake.wait()
@@ -75,6 +77,8 @@ class SharedChecks:
             ticket.gone = True
             if ticket.in_line:
                 self._leave(key, [ticket])
+                if key not in self._lines:
+                    self._pool.detached.drop_needless()
         if isinstance(ticket.outcome, Exception):
             raise ticket.outcome
         return ticket.outcome
@@ -99,9 +103,11 @@ class SharedChecks:
         elif key not in self._led:
             line[0].notify()
 
-    async def _lead(self, key: _Key, leader: _Ticket) -> None:
+    async def _lead(self, key: _Key, leader: _Ticket, *, detached: bool) -> None:
         aboard: list[_Ticket] = []
         has_left = False
+        if detached:
+            is_needless.set(lambda: not (aboard or key in self._lines))
 
         def depart() -> None:
             nonlocal has_left

@@ -21,6 +21,7 @@ from eppfee_client.models.errors import (
 )
 from eppfee_client.models.names import normalize_name, suffix_of
 from eppfee_client.models.quotes import Quote
+from eppfee_client.pool.detached import is_needless
 from eppfee_client.pool.priority import is_bulk
 from eppfee_client.pricing.question import Question
 from eppfee_client.transport.base import TimedOut
@@ -184,6 +185,8 @@ class QuoteStream:
         self._window.clear()
         for lane in self._lanes.values():
             lane.take_all()
+            if lane.running:
+                lane.registry.detached.drop_needless()
         self._announce()
 
     def _announce(self) -> None:
@@ -276,6 +279,8 @@ class QuoteStream:
     async def _run_batch(self, lane: _Lane) -> None:
         is_bulk.set(not self._in_a_hurry)
         slots: list[_Slot] | None = None
+        if self._in_a_hurry:
+            is_needless.set(lambda: not (slots or self._window))
 
         def take(size: int) -> Sequence[str]:
             nonlocal slots

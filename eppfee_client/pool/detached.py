@@ -4,13 +4,22 @@ import asyncio
 import contextvars
 import logging
 import sys
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import anyio
 
 log = logging.getLogger("eppfee_client.pool")
+
+#: Set by a detached task: says whether it has begun nothing yet, and its callers have all gone.
+is_needless: contextvars.ContextVar[Callable[[], bool] | None] = contextvars.ContextVar(
+    "is_needless", default=None
+)
+
+
+class _Dropped(BaseException):
+    """Ends a needless task, as a cancellation would."""
 
 
 class DetachedTasks:
@@ -23,6 +32,7 @@ class DetachedTasks:
     def __init__(self) -> None:
         # Holding an asyncio task keeps it from being collected.
         self._running: dict[anyio.CancelScope, object] = {}
+        self._waiting: dict[anyio.CancelScope, Callable[[], bool]] = {}
 
     def start_soon(self, function: Callable[..., Awaitable[None]], *arguments: Any) -> None:
         """Start a task, in a copy of the caller's context."""
@@ -30,7 +40,7 @@ class DetachedTasks:
 
         async def run() -> None:
             try:
-                with scope:
+                with scope, suppress(_Dropped):
                     await function(*arguments)
             except Exception:
                 log.exception("a query that nobody was waiting for failed")
@@ -42,6 +52,29 @@ class DetachedTasks:
         else:
             task = asyncio.create_task(run())
         self._running[scope] = task
+
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        """Mark a wait with no session in hand, at which a needless task can end at no cost."""
+        if (needless := is_needless.get()) is None:
+            yield
+            return
+        if needless():
+            raise _Dropped
+        with anyio.CancelScope() as scope:
+            self._waiting[scope] = needless
+            try:
+                yield
+            finally:
+                del self._waiting[scope]
+        if scope.cancelled_caught:
+            raise _Dropped
+
+    def drop_needless(self) -> None:
+        """End the tasks that wait for nobody, or they would fill the queue of a slow registry."""
+        for scope, needless in self._waiting.items():
+            if needless():
+                scope.cancel()
 
     async def aclose(self) -> None:
         """Cancel the tasks, and wait for them to end."""

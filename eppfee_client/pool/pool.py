@@ -202,7 +202,7 @@ class Pool:
 
     async def sleep(self, seconds: float) -> None:
         """Wait, but not past the closing of the pool."""
-        with anyio.CancelScope() as scope:
+        with self.detached.waiting(), anyio.CancelScope() as scope:
             self._sleepers.add(scope)
             try:
                 await anyio.sleep(0 if self.is_closed else seconds)
@@ -268,7 +268,7 @@ class Pool:
             self.check_room()
         queue.join(waiter, at_head=at_head)
         try:
-            with anyio.move_on_after(deadline - monotonic()):
+            with self.detached.waiting(), anyio.move_on_after(deadline - monotonic()):
                 await waiter.woken.wait()
         except BaseException:
             queue.leave(waiter)

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import anyio
 import pytest
+import tenacity
 
 from eppfee_client import (
     AuthenticationError,
@@ -85,6 +86,29 @@ async def test_names_that_nobody_waits_for_are_not_asked(count):
             await client.check("last.example")
             await until(lambda: not client.stats.waiting)
     assert list(map(asked_in, server.commands)) == [["first.example"], ["last.example"]]
+
+
+@pytest.mark.parametrize("count", [1, 60])
+async def test_callers_that_have_gone_leave_the_queue(count):
+    with Held() as server:
+        async with connect(server, max_connections=1) as client, anyio.create_task_group() as tasks:
+            tasks.start_soon(client.check, "first.example")
+            await until(lambda: server.commands)
+            for zone in range(5):
+                await client.check(names(count, f"zone{zone}"), within=0.02)
+            await until(lambda: not client.stats.waiting)
+            server.let_go.set()
+
+
+@pytest.mark.parametrize("count", [1, 60])
+async def test_an_outage_is_not_retried_for_callers_that_have_gone(count):
+    endless = {"stop": tenacity.stop_never, "wait": tenacity.wait_fixed(0.05)}
+    with closed_port() as port:
+        url = f"tcp://127.0.0.1:{port}"
+        async with Client(url, username="a", password="b", retry=endless) as client:
+            before = len(anyio.get_running_tasks())
+            await client.check(names(count), within=0.2)
+            await until(lambda: len(anyio.get_running_tasks()) <= before)
 
 
 async def test_a_patient_caller_gets_the_reply_that_an_impatient_one_left():
