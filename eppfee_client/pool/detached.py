@@ -50,7 +50,8 @@ class DetachedTasks:
         if trio := _running_trio():
             task = trio.lowlevel.spawn_system_task(run, context=contextvars.copy_context())
         else:
-            task = asyncio.create_task(run())
+            # Not create_task: an eager factory could end it before its caller begins to wait.
+            task = asyncio.Task(run())
         self._running[scope] = task
 
     @contextmanager

@@ -1,5 +1,6 @@
 """`check(within=…)`. Servers hold their replies until the test lets them go."""
 
+import asyncio
 import threading
 from decimal import Decimal
 
@@ -17,7 +18,17 @@ from eppfee_client import (
 )
 from eppfee_client.lists import PremiumEntry, PremiumList
 from eppfee_client.testing import Fault, SandboxRegistry
-from tests.support import Scripted, asked_in, closed_port, connect, names, priced, together, until
+from tests.support import (
+    Scripted,
+    Server,
+    asked_in,
+    closed_port,
+    connect,
+    names,
+    priced,
+    together,
+    until,
+)
 
 pytestmark = pytest.mark.anyio
 
@@ -183,3 +194,19 @@ def test_a_blocking_client_has_it_too():
         assert is_late(client.check("name3.example", within=0.1)["name3.example"])
         server.let_go.set()
         assert client.check("name3.example", within=30)["name3.example"].price("create").net == 3
+
+
+@pytest.mark.skipif(not hasattr(asyncio, "eager_task_factory"), reason="new in Python 3.12")
+def test_a_failure_that_comes_at_once_is_seen_under_eager_tasks():
+    async def main():
+        asyncio.get_running_loop().set_task_factory(asyncio.eager_task_factory)
+        options = {"timeout": 1.6, "retry": 1, "fallback": PremiumList({}, currency="USD")}
+        async with connect(server, **options) as client:
+            # After two slow failures the registry is left alone, so the third needs no wait.
+            await client.check("a.example")
+            await client.check("a.example")
+            with anyio.fail_after(5):
+                await client.check("a.example", within=30)
+
+    with Server(lambda _: server.stopping.wait(60)) as server:
+        asyncio.run(main())
