@@ -80,7 +80,8 @@ class PostgresServer(_Server):
         self._run("pg_ctl", "stop", "--mode", "fast", check=False)
 
     def __exit__(self, *exception):
-        self.stop()
+        # The data is about to be deleted, so no checkpoint is waited for.
+        self._run("pg_ctl", "stop", "--mode", "immediate", check=False)
         shutil.rmtree(self._folder)
 
     def new_database(self):
