@@ -139,10 +139,11 @@ def test_a_client_survives_an_interrupted_cell_and_a_long_pause(epp_sandbox):
     epp_sandbox.inject(Fault("stall", on="check"))
     epp_sandbox.idle_timeout = 1.5
     cells = [
-        "import os, signal, threading, time\nfrom eppfee_client import Client\n"
+        "import asyncio, os, signal, time\nfrom eppfee_client import Client\n"
         f"client = Client({epp_sandbox.url!r}, username='sandbox', password='sandbox-pw')\n"
         "await client.connect()",
-        "threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()\n"
+        # Sent from the loop, since ipykernel acts on the signal only when its loop next wakes.
+        "asyncio.get_running_loop().call_later(0.3, os.kill, os.getpid(), signal.SIGINT)\n"
         "await client.check([f'name{n}.example' for n in range(200)])",
         "print(list(await client.check('plain.example')))",
         "time.sleep(2)\nprint((await client.create('plain.example')).net)\nawait client.aclose()",

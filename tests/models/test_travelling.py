@@ -131,7 +131,7 @@ def one_of_each_error():
             )
 
 
-@pytest.mark.parametrize("error", one_of_each_error(), ids=lambda error: type(error).__name__)
+@pytest.mark.parametrize("error", [*one_of_each_error()], ids=lambda error: type(error).__name__)
 def test_every_error_survives_pickling_and_json(error):
     from_json = type(error)(*json.loads(json.dumps(error.args)))
     for again in (pickle.loads(pickle.dumps(error)), from_json):
