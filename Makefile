@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 
 # Hundreds of tests start the command, and each would compile the package again.
 test: $(VENV)/.test-installed
-	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -n 6
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -n 8 --dist worksteal
 
 lint: $(VENV)/.lint-installed
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import signal
 import ssl
 from types import SimpleNamespace
@@ -24,6 +25,11 @@ settings.load_profile("quick")
 
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    # Or each full collection would walk thousands of tests and all that they import.
+    gc.freeze()
 
 
 BACKENDS = {"asyncio": "asyncio", "trio": "trio", "uvloop": ("asyncio", {"use_uvloop": True})}

@@ -13,6 +13,7 @@ import anyio
 import tenacity
 
 from eppfee_client import Client
+from tests.warm_start import run_command
 
 FEE = "urn:ietf:params:xml:ns:epp:fee-1.0"
 DOMAIN = "urn:ietf:params:xml:ns:domain-1.0"
@@ -64,15 +65,14 @@ def environment(**variables):
 
 
 def eppfee(*arguments, stdin="", cwd=None, **variables):
-    return subprocess.run(
-        [*EPPFEE, *map(str, arguments)],
-        input=stdin,
-        capture_output=True,
-        encoding="utf-8",
-        env=environment(**variables),
-        cwd=cwd,
-        timeout=120,
-    )
+    arguments = [*map(str, arguments)]
+    options = {"env": environment(**variables), "cwd": cwd, "timeout": 120}
+    # These are read when an interpreter starts.
+    if any(name.startswith(("PYTHON", "LC_")) for name in variables):
+        return subprocess.run(
+            [*EPPFEE, *arguments], input=stdin, capture_output=True, encoding="utf-8", **options
+        )
+    return run_command(arguments, stdin=stdin, **options)
 
 
 @contextmanager

@@ -1,11 +1,7 @@
-import os
-import subprocess
-import sys
-
 import pytest
 
+from tests import support
 from tests.lists.helpers import GOLD, HEADER, PREMIUM_NAME
-from tests.shared import ROOT
 
 
 @pytest.fixture
@@ -13,14 +9,7 @@ def eppfee(tmp_path):
     def run(arguments, files, stdin=""):
         for name, text in files.items():
             (tmp_path / name).write_bytes(text.encode())
-        done = subprocess.run(
-            [sys.executable, "-m", "eppfee_client", "list", *arguments.split()],
-            cwd=tmp_path,
-            env=os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUTF8": "1"},
-            input=stdin,
-            capture_output=True,
-            encoding="utf-8",
-        )
+        done = support.eppfee("list", *arguments.split(), cwd=tmp_path, stdin=stdin)
         return done.returncode, done.stdout.splitlines(), done.stderr
 
     return run
