@@ -13,7 +13,7 @@ import anyio
 import tenacity
 
 from eppfee_client import Client
-from tests.warm_start import run_command
+from tests.warm_start import WarmProcess
 
 FEE = "urn:ietf:params:xml:ns:epp:fee-1.0"
 DOMAIN = "urn:ietf:params:xml:ns:domain-1.0"
@@ -65,14 +65,10 @@ def environment(**variables):
 
 
 def eppfee(*arguments, stdin="", cwd=None, **variables):
-    arguments = [*map(str, arguments)]
-    options = {"env": environment(**variables), "cwd": cwd, "timeout": 120}
-    # These are read when an interpreter starts.
-    if any(name.startswith(("PYTHON", "LC_")) for name in variables):
-        return subprocess.run(
-            [*EPPFEE, *arguments], input=stdin, capture_output=True, encoding="utf-8", **options
-        )
-    return run_command(arguments, stdin=stdin, **options)
+    source = "from eppfee_client.cli import main; main()"
+    process = WarmProcess(source, [*map(str, arguments)], env=environment(**variables), cwd=cwd)
+    stdout, stderr = process.communicate(stdin)
+    return subprocess.CompletedProcess(arguments, process.returncode, stdout, stderr)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Runs the command in a process of its own, forked from one that has already imported it.
+"""Real processes, forked from one that has already imported the package.
 
 Imports are most of a short run, and hundreds of tests make one. The tests of signals, pipes and
 terminals, and the manual's examples, start a new interpreter instead.
@@ -11,13 +11,15 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
+TIMEOUT = 120
+
 _processes = multiprocessing.get_context("forkserver")
-_processes.set_forkserver_preload(["eppfee_client.cli", "eppfee_client.testing.registry"])
+_processes.set_forkserver_preload(
+    ["eppfee_client.cli", "eppfee_client.testing.registry", "anyio._backends._asyncio", "psycopg"]
+)
 
 
-def _become_the_command(arguments, pipes, env, cwd):
-    from eppfee_client.cli import main
-
+def _run(source, arguments, pipes, env, cwd):
     for number, pipe in enumerate(pipes):
         os.dup2(pipe.fileno(), number)
         pipe.close()
@@ -29,40 +31,63 @@ def _become_the_command(arguments, pipes, env, cwd):
     os.environ.clear()
     os.environ.update(env)
     os.chdir(cwd)
-    sys.argv = ["eppfee", *arguments]
-    main()
+    sys.argv = ["-c", *arguments]
+    exec(source, {"__name__": "__main__"})
 
 
-def _read(pipe):
-    with pipe, open(pipe.fileno(), encoding="utf-8", closefd=False) as file:
-        return file.read()
+def _as_file(pipe, mode):
+    with pipe:
+        return os.fdopen(os.dup(pipe.fileno()), mode, encoding="utf-8")
 
 
-def _write(pipe, text):
-    # As in subprocess.run, a command need not read its input.
-    with suppress(BrokenPipeError), pipe, open(pipe.fileno(), "wb", closefd=False) as file:
-        file.write(text.encode())
+class WarmProcess:
+    """Like a `subprocess.Popen` of `python -c SOURCE ARGUMENTS`, with three pipes of text."""
 
+    def __init__(self, source, arguments, *, env=None, cwd=None):
+        (their_in, our_in), (our_out, their_out), (our_err, their_err) = (
+            _processes.Pipe(duplex=False) for _ in range(3)
+        )
+        theirs = (their_in, their_out, their_err)
+        self._process = _processes.Process(
+            target=_run,
+            args=(source, arguments, theirs, dict(env or os.environ), cwd or os.getcwd()),
+        )
+        self._process.start()
+        for pipe in theirs:
+            pipe.close()
+        self.stdin = _as_file(our_in, "w")
+        self.stdout, self.stderr = _as_file(our_out, "r"), _as_file(our_err, "r")
 
-def run_command(arguments, *, stdin, env, cwd, timeout):
-    """Return what `subprocess.run` would, with the output captured as text."""
-    (their_in, our_in), (our_out, their_out), (our_err, their_err) = (
-        _processes.Pipe(duplex=False) for _ in range(3)
-    )
-    theirs = (their_in, their_out, their_err)
-    process = _processes.Process(
-        target=_become_the_command, args=(arguments, theirs, env, cwd or os.getcwd())
-    )
-    process.start()
-    for pipe in theirs:
-        pipe.close()
-    with ThreadPoolExecutor() as threads:
-        threads.submit(_write, our_in, stdin)
-        outputs = threads.map(_read, (our_out, our_err))
-        try:
-            process.join(timeout)
-            if process.exitcode is None:
-                raise subprocess.TimeoutExpired(arguments, timeout)
-        finally:
-            process.kill()
-        return subprocess.CompletedProcess(arguments, process.exitcode, *outputs)
+    @property
+    def returncode(self):
+        return self._process.exitcode
+
+    def kill(self):
+        self._process.kill()
+
+    def communicate(self, text):
+        with self, ThreadPoolExecutor() as threads:
+            threads.submit(self._write, text)
+            outputs = [threads.submit(pipe.read) for pipe in (self.stdout, self.stderr)]
+            self._wait()
+            return tuple(output.result() for output in outputs)
+
+    def _write(self, text):
+        # A program need not read its input.
+        with suppress(BrokenPipeError), self.stdin:
+            self.stdin.write(text)
+
+    def _wait(self):
+        self._process.join(TIMEOUT)
+        if self.returncode is None:
+            self.kill()
+            raise subprocess.TimeoutExpired("python", TIMEOUT)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.stdin.close()
+        self._wait()
+        self.stdout.close()
+        self.stderr.close()

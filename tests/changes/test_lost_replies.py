@@ -234,9 +234,13 @@ async def test_a_cancelled_caller_leaves_the_transaction_id_behind(epp_sandbox, 
     assert [event.stage for event in events] == ["intent", "unknown"]
 
 
-@pytest.mark.parametrize("ignores_date", [False, True])
+@pytest.mark.parametrize(
+    ("anyio_backend", "ignores_date"),
+    [("asyncio", False), ("trio", True), ("uvloop", True)],
+    indirect=["anyio_backend"],
+)
 async def test_1000_commands_with_a_quarter_cut_are_each_billed_once(
-    epp_sandbox_factory, ignores_date
+    epp_sandbox_factory, anyio_backend, ignores_date
 ):
     sandbox = epp_sandbox_factory(ignore_cur_exp_date=ignores_date, seed=7)
     billable = ["create", "renew", "transfer", "restore", "delete"]

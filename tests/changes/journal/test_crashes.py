@@ -1,7 +1,5 @@
 """Real processes, killed at each step of an order."""
 
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -9,6 +7,7 @@ import pytest
 from eppfee_client import BlockingClient, Receipt
 from eppfee_client.testing import Fault
 from tests.support import wait_for
+from tests.warm_start import WarmProcess
 
 ORDERS = {
     "create": ("plain.example", {}),
@@ -68,8 +67,7 @@ STEPS = {
 
 def start(sandbox, journal, verb, step="none"):
     name, options = ORDERS[verb]
-    command = [sys.executable, "-c", WORKER, sandbox.url, journal, verb, name, repr(options), step]
-    worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    worker = WarmProcess(WORKER, [sandbox.url, journal, verb, name, repr(options), step])
     assert worker.stdout.readline() == "ready\n"
     return worker
 
