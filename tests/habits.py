@@ -59,10 +59,15 @@ def draw_habits(chance, settle_time):
 
 @dataclass
 class Call:
-    verb: str
+    """How a call ended, as plain facts: kept receipts would count as the client's memory."""
+
     limit: Decimal | None
-    #: A receipt, an error, or None if it was cancelled.
-    outcome: object = None
+    has_receipt: bool = False
+    #: False after an error that says nothing was billed.
+    may_be_billed: bool = True
+    net: Decimal | None = None
+    #: The receipt has an error, or no amount.
+    is_flagged: bool = False
 
 
 @dataclass
@@ -91,12 +96,16 @@ class Books:
             options["auth_code"] = AUTH_CODE
         elif verb != "create":
             sandbox.add_domain(name, redemption=verb == "restore")
-        call = self.calls[name] = Call(verb, options.get("max_fee"))
+        call = self.calls[name] = Call(options.get("max_fee"))
         try:
-            call.outcome = await getattr(client, verb)(name, **options)
+            receipt = await getattr(client, verb)(name, **options)
         except epp.EppError as error:
-            call.outcome = error
-        return call.outcome
+            call.may_be_billed = isinstance(error, epp.OutcomeUnknown)
+            return error
+        call.has_receipt = True
+        call.net = None if receipt.net is None else Decimal(str(receipt.net))
+        call.is_flagged = bool(receipt.error) or receipt.net is None
+        return receipt
 
     def broken_promises(self, ledger):
         """Return each promise that the ledger breaks, with a name that shows it."""
@@ -108,17 +117,14 @@ class Books:
         if any(len(each) != 2 or each[0] != "intent" for each in self.stages.values()):
             broken["one outcome for each intent"] = None
         for name, call in self.calls.items():
-            receipt = call.outcome if isinstance(call.outcome, epp.Receipt) else None
-            may_be_billed = receipt or isinstance(call.outcome, epp.OutcomeUnknown | None)
             nets = [entry.net for entry in charges[name]]
-            is_told = receipt and (receipt.error or receipt.net is None)
             for promise, holds in {
                 "billed once": len(nets) <= 1,
-                "no hidden charge": may_be_billed or not nets,
-                "a charge for every receipt": nets or not receipt,
-                "the right answer": not receipt or receipt.net in (None, *nets),
+                "no hidden charge": call.may_be_billed or not nets,
+                "a charge for every receipt": nets or not call.has_receipt,
+                "the right answer": call.net in (None, *nets),
                 "within max_fee": call.limit is None
-                or is_told
+                or call.is_flagged
                 or max(nets, default=0) <= call.limit,
             }.items():
                 if not holds:

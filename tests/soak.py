@@ -14,6 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
+from pathlib import Path
 
 import anyio
 import tenacity
@@ -158,7 +159,7 @@ class Run:
 
     def run(self, loop):
         gc.collect()
-        files_before, threads_before = open_files(), threading.active_count()
+        sockets_before, threads_before = open_sockets(), threading.active_count()
         habits, options = draw_habits(random.Random(self.seed), SETTLE_TIME)
         if not self.has_habits:
             habits, options = {"ignore_cur_exp_date": True}, {"settle_time": SETTLE_TIME}
@@ -174,7 +175,7 @@ class Run:
         ) as sandbox:
             anyio.run(self.drive, sandbox, options, **LOOPS[loop])
             self.expect(sandbox.open_connections == 0, "no leaked socket")
-        self.expect(open_files() <= files_before, "no leaked socket")
+        self.expect(open_sockets() <= sockets_before, "no leaked socket")
         self.expect(threading.active_count() <= threads_before, "no leaked task")
         self.expect(sandbox.peak_sessions <= MAX_CONNECTIONS, "max_connections")
         time.sleep(habits.get("late_commit", 0) + habits.get("undo_after", 0))
@@ -194,8 +195,9 @@ def tls_contexts():
     return server, client
 
 
-def open_files():
-    return len(os.listdir("/dev/fd"))
+def open_sockets():
+    """Not every open file: libuv keeps a pipe from its first loop until the process ends."""
+    return sum(descriptor.is_socket() for descriptor in Path("/dev/fd").iterdir())
 
 
 def client_memory():

@@ -7,7 +7,6 @@ from functools import partial
 import anyio
 import pytest
 
-from eppfee_client import Receipt
 from eppfee_client.testing import Fault
 from tests.habits import VERBS, Books, draw_habits, tier_of
 from tests.support import connect, names, together
@@ -60,4 +59,4 @@ async def test_no_charge_is_hidden_doubled_or_above_its_limit(
         assert await together(*calls) == [None] * 30
     await anyio.sleep(4 * SETTLE_TIME)  # For commits that come late, or are undone.
     assert books.broken_promises(sandbox.ledger) == {}, (habits, dialect, faults[2:])
-    assert any(isinstance(each.outcome, Receipt) for each in books.calls.values())
+    assert any(each.has_receipt for each in books.calls.values())
