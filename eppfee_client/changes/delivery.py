@@ -188,7 +188,6 @@ class Delivery:
         verdict, evidence = await self._courier.observer.verdict(self._intent, self._command)
         if isinstance(verdict, Effect):
             self._recovered = recovered_receipt(verdict, evidence, auth_code_set_by(self._command))
-            self._knows_cause = evidence.cause_of(verdict) is not None
         seen = (*self._known.seen, Seen.EFFECT if isinstance(verdict, Effect) else verdict)
         self._known = replace(
             self._known, seen=seen, has_waited=False, can_look=not self._pool.is_closed
@@ -230,6 +229,7 @@ class Delivery:
         self._pool.counters.recovered += 1
         log.info("recovered %s %s: clTRID %s", receipt.command, receipt.name, receipt.client_trid)
         self._client_trid = receipt.client_trid
+        self._knows_cause = len(self._intent._sendings) == 1
         code = 1001 if receipt.pending else 1000
         response = made_up_response(code, _RECOVERED, self._command, receipt.client_trid)
         response.receipt = receipt if isinstance(self._command, Change) else None

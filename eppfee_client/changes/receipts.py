@@ -15,7 +15,6 @@ log = logging.getLogger("eppfee_client.client")
 def recovered_receipt(effect: Effect, evidence: Evidence, auth_code: str | None) -> Receipt:
     """Return the receipt of a change whose reply was lost."""
     intent = evidence.intent
-    sending = evidence.cause_of(effect)
     return Receipt(
         name=intent.name,
         command=intent.command,
@@ -25,7 +24,7 @@ def recovered_receipt(effect: Effect, evidence: Evidence, auth_code: str | None)
         pending=effect.pending,
         recovered=True,
         auth_code=auth_code if intent.command.endswith("create") else None,
-        client_trid=sending.client_trid if sending else intent.client_trid,
+        client_trid=evidence.likeliest_cause(effect).client_trid,
     )
 
 

@@ -25,13 +25,12 @@ async def resolve(courier: Courier, intent: Intent) -> Receipt | None:
     if not intent._sendings:
         return None
     seen: tuple[Seen, ...] = ()
-    receipt, knows_cause = None, False
+    receipt = None
     while True:
         is_overdue = _seconds_until_overdue(intent) <= 0
         verdict, evidence = await courier.observer.verdict(intent, None)
         if isinstance(verdict, Effect):
             receipt = recovered_receipt(verdict, evidence, None)
-            knows_cause = evidence.cause_of(verdict) is not None
         seen += (Seen.EFFECT if isinstance(verdict, Effect) else verdict,)
         if (step := next_step_later(seen, is_overdue=is_overdue)) is not Step.WAIT:
             break
@@ -48,12 +47,11 @@ async def resolve(courier: Courier, intent: Intent) -> Receipt | None:
 
     async def correct_the_book() -> None:
         for sending in intent._sendings:
-            is_cause = receipt is not None and sending.client_trid == receipt.client_trid
-            stage: Stage = "applied" if is_cause else "not-applied"
-            if is_cause or receipt is None or knows_cause:
-                await report.conclude(
-                    stage, sending.client_trid, receipt if is_cause else None, None
-                )
+            if receipt and sending.client_trid == receipt.client_trid:
+                await report.conclude("applied", sending.client_trid, receipt, None)
+            else:
+                stage: Stage = "unknown" if receipt else "not-applied"
+                await report.conclude(stage, sending.client_trid, None, None)
 
     if not intent.command.startswith(("contact-", "host-", "poll-")):
         await despite_cancellation(correct_the_book)

@@ -4,6 +4,7 @@ from functools import partial
 
 import anyio
 import pytest
+import tenacity
 
 import eppfee_client as epp
 from eppfee_client import CommandError, ObjectExists, OutcomeUnknown, Receipt
@@ -225,6 +226,29 @@ async def test_where_a_repeat_is_billed_too_the_first_sending_is_not_called_unap
         receipt = await cut(sandbox, client, verb)
     assert (len(sandbox.ledger), stages[2:]) == (2, ["unknown", "applied"])
     assert ("moved by 24 months" in (receipt.error or "")) == (verb == "renew")
+
+
+@pytest.mark.parametrize("verb", ["renew", "transfer", "restore"])
+@pytest.mark.parametrize("is_resolved_later", [False, True])
+async def test_a_time_from_a_slow_clock_rules_no_lost_sending_out(
+    registry, verb, is_resolved_later
+):
+    # The second sending is billed, and stamped with a time just after the first.
+    sandbox, book = registry(clock_skew=-0.3, info_lag=4 * is_resolved_later), {}
+    sandbox.inject(Fault("cut", on=verb, when="before"))
+    sandbox.inject(Fault("cut", on=verb, when="after"))
+    async with connect(
+        sandbox,
+        settle_time=0.4,
+        retry={"stop": tenacity.stop_after_attempt(2), "wait": tenacity.wait_none()},
+        on_billing=lambda event: book.update({event.client_trid: event.stage}),
+    ) as client:
+        try:
+            receipt = await CALLS[verb](client)
+        except OutcomeUnknown as error:
+            receipt = await client.resolve(error.intent)
+    assert book[receipt.client_trid] == "applied"
+    assert (len(sandbox.ledger), sorted(book.values())) == (1, ["applied", "unknown"])
 
 
 async def test_an_earlier_transfer_that_shows_late_is_not_this_ones(registry):

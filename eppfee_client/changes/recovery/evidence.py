@@ -9,6 +9,7 @@ from eppfee_client.models.receipts import Transfer
 
 # How far a registry's servers may disagree about the time.
 _CLOCK_DOUBT = timedelta(minutes=5)
+_JUST_AFTER = timedelta(seconds=1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,14 +76,17 @@ class Evidence:
                     return sending
         return None
 
-    def cause_of(self, effect: Effect) -> Sending | None:
-        """Return which of the lost sendings made the effect, if that can be told."""
-        if len(self.intent._sendings) == 1:
-            return self.intent._sendings[0]
+    def likeliest_cause(self, effect: Effect) -> Sending:
+        """Return the lost sending to credit with the effect.
+
+        That rules no other out: the clock that stamps a domain need not be the greeting's.
+        """
         # Only an exact time, just after a sending, says more about it than about the clocks.
         sending = self.sending_at(effect.at)
-        is_close = effect.at and sending and effect.at - sending.by_registry < timedelta(seconds=1)
-        return sending if is_close and effect.at and effect.at.microsecond else None
+        is_exact = effect.at and effect.at.microsecond
+        if sending and effect.at and is_exact and effect.at - sending.by_registry < _JUST_AFTER:
+            return sending
+        return self.intent._sendings[-1]
 
     def is_long_before_sent(self, moment: datetime | None) -> bool:
         """Say whether a time is earlier than a coarse date or a missing zone could explain."""
