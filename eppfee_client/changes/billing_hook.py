@@ -24,7 +24,7 @@ class BillingEvent:
     """An "intent" before a billable command is sent, then one outcome with the same clTRID.
 
     `agreed` is the amount acknowledged. "applied" comes with a `receipt`; "not-applied" and
-    "unknown" come with the `error`, unless the caller was cancelled.
+    "unknown" come with the `error`, unless the caller was cancelled or a later look-up tells it.
     """
 
     stage: Stage

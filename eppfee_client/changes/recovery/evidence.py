@@ -82,10 +82,10 @@ class Evidence:
         That rules no other out: the clock that stamps a domain need not be the greeting's.
         """
         # Only an exact time, just after a sending, says more about it than about the clocks.
-        sending = self.sending_at(effect.at)
-        is_exact = effect.at and effect.at.microsecond
-        if sending and effect.at and is_exact and effect.at - sending.by_registry < _JUST_AFTER:
-            return sending
+        if effect.at and effect.at.microsecond:
+            sending = self.sending_at(effect.at)
+            if sending and effect.at - sending.by_registry < _JUST_AFTER:
+                return sending
         return self.intent._sendings[-1]
 
     def is_long_before_sent(self, moment: datetime | None) -> bool:
