@@ -15,9 +15,9 @@ import anyio
 from eppfee_client.checks.batch import Outcomes
 from eppfee_client.models.errors import EppError, PoolTimeout
 from eppfee_client.models.names import suffix_of
-from eppfee_client.pool.detached import is_needless
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pricing.question import Question
+from eppfee_client.runtime.detached import is_needless
 
 #: Given the most names that fit, it returns distinct, normalised names of one zone.
 Take = Callable[[int], Sequence[str]]

@@ -21,9 +21,9 @@ from eppfee_client.models.errors import (
 )
 from eppfee_client.models.names import normalize_name, suffix_of
 from eppfee_client.models.quotes import Quote
-from eppfee_client.pool.detached import is_needless
-from eppfee_client.pool.priority import is_bulk
 from eppfee_client.pricing.question import Question
+from eppfee_client.runtime.detached import is_needless
+from eppfee_client.runtime.priority import is_bulk
 from eppfee_client.transport.base import TimedOut
 
 Names = Iterable[str] | AsyncIterable[str] | str

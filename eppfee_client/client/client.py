@@ -14,7 +14,6 @@ from eppfee_client.checks.object_checks import check_objects
 from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.checks.router import CheckRouter
 from eppfee_client.checks.stream import Names
-from eppfee_client.checks.task_groups import background
 from eppfee_client.client.messages import MessageQueue
 from eppfee_client.client.options import ClientOptions, taking
 from eppfee_client.client.profiles import load_profile
@@ -65,6 +64,7 @@ from eppfee_client.protocol.postal import Disclosure, PostalInfo
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import check_token
 from eppfee_client.replies.messages import Message, PollAck, PollRequest
+from eppfee_client.runtime.task_groups import background
 from eppfee_client.transport.certificates import FilePath
 
 Data = TypeVar("Data")

@@ -9,7 +9,6 @@ import anyio
 
 from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.checks.router import CheckRouter
-from eppfee_client.checks.task_groups import gather
 from eppfee_client.client.client import Client
 from eppfee_client.client.profiles import config_path, load_profiles
 from eppfee_client.models.errors import InvalidArgument
@@ -18,6 +17,7 @@ from eppfee_client.models.names import normalize_name, normalize_suffix, suffix_
 from eppfee_client.models.quotes import Quote
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.protocol.writing import check_kind
+from eppfee_client.runtime.task_groups import gather
 from eppfee_client.transport.certificates import FilePath
 
 Arguments = ParamSpec("Arguments")

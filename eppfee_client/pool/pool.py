@@ -11,14 +11,12 @@ import anyio
 import anyio.lowlevel
 
 from eppfee_client.models.errors import ClientClosed, EppError, OutcomeUnknown, PoolTimeout
-from eppfee_client.pool.detached import DetachedTasks
 from eppfee_client.pool.facts import RegistryFacts
 from eppfee_client.pool.growth import CLAIM_INTERVAL, PoolGrowth
+from eppfee_client.pool.login.negotiation import Services
 from eppfee_client.pool.logouts import LoggedOut, LogoutDetector
-from eppfee_client.pool.negotiation import Services
-from eppfee_client.pool.priority import is_bulk
-from eppfee_client.pool.quota import Quota
-from eppfee_client.pool.redis_quota import RedisQuota
+from eppfee_client.pool.quota.local import Quota
+from eppfee_client.pool.quota.shared import RedisQuota
 from eppfee_client.pool.retry import Retry
 from eppfee_client.pool.session import Session
 from eppfee_client.pool.session_factory import SessionFactory
@@ -28,6 +26,8 @@ from eppfee_client.pool.stats import Counters, Stats
 from eppfee_client.pool.telemetry import Attributes, observe_pool
 from eppfee_client.protocol.command import Command
 from eppfee_client.protocol.response import Response
+from eppfee_client.runtime.detached import DetachedTasks
+from eppfee_client.runtime.priority import is_bulk
 
 Result = TypeVar("Result")
 Job = Callable[[Session], Awaitable[Result]]

@@ -23,10 +23,10 @@ from eppfee_client.models.errors import (
 )
 from eppfee_client.pool.connection import Connection
 from eppfee_client.pool.facts import RegistryFacts
-from eppfee_client.pool.negotiation import Services, negotiate
-from eppfee_client.pool.passwords import Passwords
-from eppfee_client.pool.quota import Quota
-from eppfee_client.pool.service_search import ServiceSearch
+from eppfee_client.pool.login.negotiation import Services, negotiate
+from eppfee_client.pool.login.passwords import Passwords
+from eppfee_client.pool.login.service_search import ServiceSearch
+from eppfee_client.pool.quota.local import Quota
 from eppfee_client.pool.session import Session
 from eppfee_client.pool.settings import Settings
 from eppfee_client.pool.stats import Counters

@@ -10,8 +10,8 @@ from typing import Literal
 import anyio
 
 from eppfee_client.models.errors import EppError
-from eppfee_client.pool.priority import MOST_PASSES, PriorityLine, is_bulk
 from eppfee_client.pool.session import Session
+from eppfee_client.runtime.priority import MOST_PASSES, PriorityLine, is_bulk
 
 #: A session to use, or leave to open one.
 Grant = Session | Literal["open"]

@@ -11,10 +11,10 @@ import anyio
 
 from eppfee_client.changes.billing_hook import despite_cancellation
 from eppfee_client.changes.journal.orders import Order, OrderTable, State, open_store
-from eppfee_client.checks.task_groups import background
 from eppfee_client.models.errors import ClientClosed, CommandError, JournalError, OrderConflict
 from eppfee_client.models.intents import Intent
 from eppfee_client.models.receipts import Receipt
+from eppfee_client.runtime.task_groups import background
 
 log = logging.getLogger("eppfee_client.client")
 

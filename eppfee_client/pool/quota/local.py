@@ -6,7 +6,7 @@ from time import monotonic
 
 import anyio
 
-from eppfee_client.pool.priority import PriorityLine
+from eppfee_client.runtime.priority import PriorityLine
 
 
 @dataclass(slots=True, eq=False)

@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 import anyio
 
 from eppfee_client.models.errors import InvalidArgument, TransportError
-from eppfee_client.pool.quota import Quota
+from eppfee_client.pool.quota.local import Quota
 
 log = logging.getLogger("eppfee_client.pool")
 

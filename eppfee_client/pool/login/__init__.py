@@ -1,0 +1,1 @@
+"""Logging in: negotiation, passwords, and the search for services that are refused."""

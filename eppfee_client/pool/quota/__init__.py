@@ -1,0 +1,1 @@
+"""Pacing: on one host, and through Redis."""
