@@ -14,8 +14,6 @@ from functools import partial, wraps
 from typing import Any, Protocol, TypeVar, cast
 
 from eppfee_client._version import __version__
-from eppfee_client.models.errors import CommandError
-from eppfee_client.pool.stats import Counters, Stats
 
 Attributes = Mapping[str, str | int]
 Call = TypeVar("Call", bound=Callable[..., Coroutine[Any, Any, Any]])
@@ -58,8 +56,7 @@ def _span(tracer: Any, name: str, attributes: Attributes, kind: str) -> Iterator
     except Exception as error:
         span.set_status(trace.StatusCode.ERROR)
         span.set_attribute("error.type", type(error).__name__)
-        if isinstance(error, CommandError):
-            span.set_attributes(reply_attributes(error.response))
+        span.set_attributes(reply_attributes(getattr(error, "response", None)))
         raise
     finally:
         span.end()
@@ -123,23 +120,26 @@ def command_span(tracer: Any, verb: str, attributes: Attributes) -> Iterator[Any
 
 def reply_attributes(response: Any) -> Attributes:
     """Return what a span says of a reply."""
-    found = {"epp.result_code": response.code, "epp.server_trid": response.server_trid}
+    fields = {"epp.result_code": "code", "epp.server_trid": "server_trid"}
+    found = {key: getattr(response, field, None) for key, field in fields.items()}
     return {key: value for key, value in found.items() if value is not None}
 
 
 class _Observed(Protocol):
-    counters: Counters
+    """A pool. Its counters have the `_TOTALS`, and its stats also have the `_LEVELS`."""
+
+    counters: Any
     registry_attributes: Attributes
 
     @property
-    def stats(self) -> Stats: ...
+    def stats(self) -> object: ...
 
 
 class _PoolMetrics:
     """The counters of all pools, added up by registry."""
 
     def __init__(self) -> None:
-        self._pools: dict[weakref.ref[_Observed], tuple[tuple[Any, ...], Counters]] = {}
+        self._pools: dict[weakref.ref[_Observed], tuple[tuple[Any, ...], object]] = {}
         # A total must not fall when a client is thrown away.
         self._retired: dict[str, Counter[tuple[Any, ...]]] = {name: Counter() for name in _TOTALS}
         self._is_registered = False
