@@ -16,9 +16,9 @@ from eppfee_client.models.errors import EppError, InvalidArgument, InvalidName
 from eppfee_client.models.names import normalize_name, suffix_of
 from eppfee_client.models.quotes import Quote, Quotes
 from eppfee_client.pool.settings import check_seconds
-from eppfee_client.pool.telemetry import Attributes, below, call_span
 from eppfee_client.pricing.question import Question
 from eppfee_client.runtime.task_groups import background, gather
+from eppfee_client.runtime.telemetry import Attributes, below, call_span
 
 # A larger call fills its own commands, and as a stream it cannot crowd out the small ones.
 _MOST_NAMES_TO_SHARE = 50

@@ -30,7 +30,6 @@ from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.settings import check_seconds
 from eppfee_client.pool.stats import Stats
-from eppfee_client.pool.telemetry import traced
 from eppfee_client.pool.warm_sessions import WarmSessions
 from eppfee_client.pricing.question import make_question
 from eppfee_client.protocol.command import Command, Extension
@@ -65,6 +64,7 @@ from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import check_token
 from eppfee_client.replies.messages import Message, PollAck, PollRequest
 from eppfee_client.runtime.task_groups import background
+from eppfee_client.runtime.telemetry import traced
 from eppfee_client.transport.certificates import FilePath
 
 Data = TypeVar("Data")

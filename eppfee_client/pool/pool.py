@@ -23,11 +23,11 @@ from eppfee_client.pool.session_factory import SessionFactory
 from eppfee_client.pool.session_queue import Grant, SessionQueue, Waiter
 from eppfee_client.pool.settings import Settings, parse_rate
 from eppfee_client.pool.stats import Counters, Stats
-from eppfee_client.pool.telemetry import Attributes, observe_pool
 from eppfee_client.protocol.command import Command
 from eppfee_client.protocol.response import Response
 from eppfee_client.runtime.detached import DetachedTasks
 from eppfee_client.runtime.priority import is_bulk
+from eppfee_client.runtime.telemetry import Attributes, observe_pool
 
 Result = TypeVar("Result")
 Job = Callable[[Session], Awaitable[Result]]

@@ -12,12 +12,17 @@ from eppfee_client.models.errors import EppError
 from eppfee_client.pool.connection import Connection
 from eppfee_client.pool.login.negotiation import Services
 from eppfee_client.pool.quota.local import Quota
-from eppfee_client.pool.telemetry import Attributes, command_span, current_tracer, reply_attributes
 from eppfee_client.protocol.command import Command, new_client_trid
 from eppfee_client.protocol.greeting import HELLO, Greeting
 from eppfee_client.protocol.login import Logout
 from eppfee_client.protocol.response import Response
 from eppfee_client.replies.refusals import command_error
+from eppfee_client.runtime.telemetry import (
+    Attributes,
+    command_span,
+    current_tracer,
+    reply_attributes,
+)
 from eppfee_client.transport.base import Deferred, NotSent, ReplyLost
 
 Data = TypeVar("Data")
