@@ -28,8 +28,8 @@ def loaded():
     return [name for name in sys.modules if name.startswith(("eppfee_client", "lxml", "tenacity"))]
 
 def test_before():
-    assert "eppfee_client.testing.fixtures" in loaded()
-    assert len(loaded()) <= 6
+    assert "pytest_eppfee" in sys.modules
+    assert loaded() == []
 
 def test_with_the_fixture(epp_sandbox):
     assert epp_sandbox.port
@@ -38,15 +38,31 @@ def test_with_the_fixture(epp_sandbox):
     assert b"2 passed" in run.stdout
 
 
-def test_a_patched_name_outlasts_the_look_up_of_another(monkeypatch):
-    monkeypatch.setattr(eppfee_client, "Client", "patched")
-    assert not hasattr(eppfee_client, "No")
-    assert eppfee_client.Client == "patched"
+def test_an_error_that_celery_rebuilds_is_caught_after_a_bare_import():
+    code = """
+import eppfee_client as epp
+from celery import Celery
+stored = {
+    "exc_type": "OutcomeUnknown",
+    "exc_module": "eppfee_client.models.errors",
+    "exc_message": ["lost", {"eppfee_fields": {"name": "a.example"}}],
+}
+try:
+    raise Celery(backend="cache+memory://").backend.exception_to_python(stored)
+except epp.OutcomeUnknown as error:
+    print(error.name)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "a.example\n"
 
 
-def test_names_are_found_before_anything_is_loaded():
-    code = "import eppfee_client as e; print(e.lists.Lists, 'Quote' in dir(e), hasattr(e, 'No'))"
-    assert subprocess.check_output([sys.executable, "-c", code]).endswith(b"Lists'> True False\n")
+def test_first_use_imports_nothing_that_a_fork_could_interrupt():
+    code = """
+import sys, eppfee_client as epp
+before = set(sys.modules)
+[getattr(epp, name) for name in epp.__all__], epp.lists.Lists
+print(sorted(set(sys.modules) - before))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
 
 
 @pytest.mark.parametrize("package", [eppfee_client, eppfee_client.lists, eppfee_client.testing])

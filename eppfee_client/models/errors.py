@@ -12,7 +12,6 @@ from eppfee_client.models.portable import PortableError
 
 if TYPE_CHECKING:
     from eppfee_client.models.intents import Intent
-    from eppfee_client.protocol.response import Response
 
 Step = Literal[
     "DNS", "TCP", "TLS", "HTTP", "greeting", "login", "command", "queue", "quota", "hook"
@@ -52,13 +51,13 @@ class CommandError(EppError):
     """The registry refused a command.
 
     `code` and `message` are its result, `reasons` its own explanations, and `response` the whole
-    reply with secrets masked.
+    `Response`, with secrets masked.
     """
 
-    def __init__(self, response: Response[Any], advice: str = "") -> None:
+    def __init__(self, response: Any, advice: str = "") -> None:
         self.response = response
-        self.code = response.code
-        self.message = response.message
+        self.code: int = response.code
+        self.message: str = response.message
         self.reasons: Sequence[str] = response.reasons
         text = f"{self.code} {self.message}".strip()
         further = response.results[1:]

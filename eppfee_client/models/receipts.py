@@ -7,15 +7,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from eppfee_client.models.display import html_table
 from eppfee_client.models.json_form import NOT_IN_JSON, JsonForm
 from eppfee_client.models.money import Credit, Fee, line_rows, money_text, net_of
 from eppfee_client.models.period import Period
-
-if TYPE_CHECKING:
-    from eppfee_client.protocol.response import Response
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -56,7 +53,8 @@ class Receipt(JsonForm):
     error: str | None = None
     auth_code: str | None = field(default=None, compare=False, metadata=NOT_IN_JSON)
     client_trid: str | None = None
-    response: Response[Any] | None = field(default=None, compare=False, metadata=NOT_IN_JSON)
+    #: The registry's `Response`, or None. That class is defined in a layer above this one.
+    response: Any = field(default=None, compare=False, metadata=NOT_IN_JSON)
 
     @property
     def net(self) -> Decimal | None:
