@@ -1,9 +1,11 @@
 """The client: one registry account."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
 from datetime import date
 from typing import Any, Self, TypeVar
+
+from anyio.abc import TaskGroup
 
 from eppfee_client.changes.journal.journal import Journal
 from eppfee_client.changes.order_desk import OrderDesk
@@ -30,7 +32,7 @@ from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.settings import check_seconds
 from eppfee_client.pool.stats import Stats
-from eppfee_client.pool.warm_sessions import WarmSessions
+from eppfee_client.pool.upkeep import keep_sessions
 from eppfee_client.pricing.question import make_question
 from eppfee_client.protocol.command import Command, Extension
 from eppfee_client.protocol.contact import (
@@ -63,14 +65,14 @@ from eppfee_client.protocol.postal import Disclosure, PostalInfo
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import check_token
 from eppfee_client.replies.messages import Message, PollAck, PollRequest
-from eppfee_client.runtime.task_groups import background
+from eppfee_client.runtime.reentrant import Reentrant
 from eppfee_client.runtime.telemetry import traced
 from eppfee_client.transport.certificates import FilePath
 
 Data = TypeVar("Data")
 
 
-class Client:
+class Client(Reentrant):
     """A pool of sessions with one registry account, for any task of one event loop.
 
     It connects when first needed. `async with` adds the keep-alive and closes it; without that,
@@ -113,6 +115,7 @@ class Client:
 
     @taking(ClientOptions)
     def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__()
         options = ClientOptions(*args, **kwargs)
         self._pool = Pool(options)
         self._checks = RegistryChecks(self._pool, options.fallback_lists())
@@ -134,7 +137,6 @@ class Client:
             else Journal(options.journal, options.account, options.timeout)
         )
         self._orders = OrderDesk(self._pool, self._changes, journal)
-        self._entered: list[AsyncExitStack] = []
 
     @classmethod
     def from_profile(cls, name: str, *, config: FilePath | None = None, **options: Any) -> Self:
@@ -559,24 +561,8 @@ class Client:
         await self._pool.aclose()
         await self._orders.aclose()
 
-    async def __aenter__(self) -> Self:
-        async with AsyncExitStack() as stack:
-            await (await self._start(stack))()
-            self._entered.append(stack.pop_all())
-        return self
-
-    async def _start(self, stack: AsyncExitStack) -> Callable[[], Awaitable[None]]:
-        """Start the upkeep of sessions, until `stack` closes. Return a wait for the warm ones."""
-        self._pool.check_usable()
-        stack.push_async_callback(self.aclose)
-        tasks = await stack.enter_async_context(background())
-        tasks.start_soon(self._pool.keep_alive)
-        warm = WarmSessions(self._pool)
-        warm.start(tasks)
-        return warm.opened
-
-    async def __aexit__(self, *exception: Any) -> None:
-        await self._entered.pop().__aexit__(*exception)
+    async def _start(self, tasks: TaskGroup) -> None:
+        await keep_sessions(self._pool, tasks)
 
     def __repr__(self) -> str:
         settings = self._pool.settings

@@ -1,11 +1,11 @@
 """Many registries behind one object, routed by each name's suffix."""
 
 from collections.abc import Callable, Coroutine, Mapping
-from contextlib import AsyncExitStack
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 
 import anyio
+from anyio.abc import TaskGroup
 
 from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.checks.router import CheckRouter
@@ -17,6 +17,7 @@ from eppfee_client.models.names import normalize_name, normalize_suffix, suffix_
 from eppfee_client.models.quotes import Quote
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.protocol.writing import check_kind
+from eppfee_client.runtime.reentrant import Reentrant
 from eppfee_client.runtime.task_groups import gather
 from eppfee_client.transport.certificates import FilePath
 
@@ -46,7 +47,7 @@ def _shared(
     return cast("Callable[..., Result]", call)
 
 
-class Registries:
+class Registries(Reentrant):
     """Sends each name to the client of its longest matching suffix.
 
     In a check, a registry that fails gives only its own names an `error`. Closing this closes the
@@ -54,13 +55,13 @@ class Registries:
     """
 
     def __init__(self, clients: Mapping[str, Client]) -> None:
+        super().__init__()
         self._by_suffix = {normalize_suffix(suffix): client for suffix, client in clients.items()}
         if len(self._by_suffix) < len(clients):
             raise InvalidArgument("a suffix is given twice, in different spellings")
         self._clients = list(dict.fromkeys(clients.values()))
         self._registry_attributes: dict[str, str] = {}
         self._router = CheckRouter(self._route, tolerant=True)
-        self._entered: list[AsyncExitStack] = []
 
     @classmethod
     def from_config(cls, config: FilePath | None = None, **options: Any) -> Self:
@@ -113,18 +114,9 @@ class Registries:
         with anyio.CancelScope(shield=True):
             await gather([client.aclose for client in self._clients])
 
-    async def __aenter__(self) -> Self:
-        async with AsyncExitStack() as stack:
-            warm = [await client._start(stack) for client in self._clients]
-            # Side by side, so that slow logins and logouts do not add up.
-            stack.push_async_callback(self.aclose)
-            if any(client._pool.settings.min_connections for client in self._clients):
-                await gather(warm)
-            self._entered.append(stack.pop_all())
-        return self
-
-    async def __aexit__(self, *exception: Any) -> None:
-        await self._entered.pop().__aexit__(*exception)
+    async def _start(self, tasks: TaskGroup) -> None:
+        # Side by side, so that slow logins do not add up.
+        await gather([partial(client._start, tasks) for client in self._clients])
 
     def __repr__(self) -> str:
         return f"Registries({', '.join(map(repr, self._by_suffix))})"

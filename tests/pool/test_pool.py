@@ -16,6 +16,7 @@ from eppfee_client import (
     OutcomeUnknown,
     PoolTimeout,
     ProtocolError,
+    Registries,
     SessionLimit,
     TransportError,
 )
@@ -442,3 +443,24 @@ async def test_a_wait_and_a_stop_may_be_coroutine_functions(epp_sandbox):
         with pytest.raises(TransportError):
             await client.info("taken.example")
     assert (epp_sandbox.counts["info"], waits[:2]) == (3, [1, 2])
+
+
+@pytest.mark.parametrize("routed", [False, True], ids=["Client", "Registries"])
+async def test_the_last_task_to_leave_its_block_closes_the_client(epp_sandbox, routed):
+    epp_sandbox.inject(Fault("stall", on="create", seconds=0.2))
+    client = connect(epp_sandbox)
+    client = Registries({"example": client}) if routed else client
+
+    async def leave_first():
+        async with client:
+            await until(lambda: epp_sandbox.counts["create"])
+
+    async def buy():
+        async with client:
+            async with client:
+                receipt = await client.create("plain.example")
+            assert await is_available(client, "other.example")
+            return receipt.net
+
+    assert await together(leave_first, buy) == [None, 10]
+    assert (len(epp_sandbox.ledger), epp_sandbox.open_connections) == (1, 0)

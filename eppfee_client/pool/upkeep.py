@@ -60,3 +60,12 @@ class WarmSessions:
             if not self._pool.is_closed:
                 log.warning("min_connections: no session could be opened: %s", error)
             return False
+
+
+async def keep_sessions(pool: Pool, tasks: TaskGroup) -> None:
+    """Look after the pool's sessions for as long as these tasks run."""
+    pool.check_usable()
+    tasks.start_soon(pool.keep_alive)
+    warm = WarmSessions(pool)
+    warm.start(tasks)
+    await warm.opened()
