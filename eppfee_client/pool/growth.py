@@ -6,9 +6,9 @@ from time import monotonic
 import anyio
 
 from eppfee_client.models.errors import EppError, PoolTimeout, SessionLimit, TransportError
+from eppfee_client.pool.login.session_factory import SessionFactory
 from eppfee_client.pool.quota.local import Quota
 from eppfee_client.pool.session import Session
-from eppfee_client.pool.session_factory import SessionFactory
 from eppfee_client.pool.session_queue import SessionQueue
 from eppfee_client.pool.stats import Counters
 
