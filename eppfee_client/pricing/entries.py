@@ -21,8 +21,9 @@ from eppfee_client.pricing.stencil import Line, Stencil
 from eppfee_client.protocol.reading import Element, name_key, parse_xml, token
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import DOMAIN
+from eppfee_client.runtime.cache import BoundedCache
 
-#: How many results each cache holds before it starts again.
+#: How many results each cache holds.
 MOST_REMEMBERED = 1024
 
 _NAME_TAGS = ("{*}objID", "{*}name", "{*}domain")
@@ -79,9 +80,9 @@ class Setting:
 
 _shared_setting = lru_cache(maxsize=256)(Setting)
 
-_entries: dict[tuple[Setting, str], Entry] = {}
+_entries: BoundedCache[tuple[Setting, str], Entry] = BoundedCache(MOST_REMEMBERED)
 # True for a shape that was met once, and False for one that must be read each time.
-_shapes: dict[tuple[object, ...], Shape | bool] = {}
+_shapes: BoundedCache[tuple[object, ...], Shape | bool] = BoundedCache(MOST_REMEMBERED)
 
 
 def opening_of(block: Element) -> str:
@@ -132,12 +133,8 @@ def _new_entry(setting: Setting, xml: str, element: Element | None) -> Entry:
         entry = Entry(shape, amounts)
     else:
         entry = setting.read(parse_entry(setting.opening, xml) if element is None else element)
-        if len(_shapes) >= MOST_REMEMBERED:
-            _shapes.clear()
         # Finding a shape costs another reading, so it waits for a second use.
         _shapes[key] = (shape and _find_shape(setting, xml, amounts, entry)) or shape is None
-    if len(_entries) >= MOST_REMEMBERED:
-        _entries.clear()
     _entries[setting, xml] = entry
     return entry
 

@@ -20,12 +20,16 @@ from eppfee_client.pricing.stencil import Stencil
 from eppfee_client.protocol.command import Extension
 from eppfee_client.protocol.domain.check import BatchCheck, Said, read_availability
 from eppfee_client.protocol.response import Response
+from eppfee_client.runtime.cache import BoundedCache
 
 LEFT_OUT = "not answered: the reply leaves this name out"
 NO_PRICING = "the registry offers no pricing extension that this client knows"
 NO_PRICE = "the registry gave no price"
 
 _UNSAID = (None, None)
+
+# A quote to copy, and the places in its prices where other amounts go.
+_Model = tuple[Quote, Stencil]
 
 
 class _Merged(NamedTuple):
@@ -128,8 +132,8 @@ class CheckPlan:
     def __init__(self, dialect: Dialect | None, question: Question) -> None:
         self._dialect = dialect
         self._question = question
-        self._tiers: dict[object, Quote | None] = {}
-        self._stencils: dict[object, tuple[Quote, Stencil] | None] = {}
+        self._tiers: BoundedCache[object, Quote | None] = BoundedCache(MOST_REMEMBERED)
+        self._stencils: BoundedCache[object, _Model | None] = BoundedCache(MOST_REMEMBERED)
         self._steps: list[Extension | None] = [None]
         if dialect and question.asks:
             self._steps = dialect.plan(question)
@@ -158,9 +162,6 @@ class CheckPlan:
                 parts.setdefault(name, []).append((step, entry))
         quotes = {}
         tiers = self._tiers
-        for cache in (tiers, self._stencils):
-            if len(cache) > MOST_REMEMBERED:
-                cache.clear()
         for name in names:
             found, said = parts.get(name, ()), availability.get(name, _UNSAID)
             if model := tiers.get(key := (said, *found)):
