@@ -8,6 +8,8 @@ from eppfee_client.pool.connection import Connection
 from eppfee_client.pool.session_queue import SessionQueue
 from tests.soak import Run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("loop", "pipeline", "has_habits"),
