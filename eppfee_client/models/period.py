@@ -1,6 +1,7 @@
 """Registration periods."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Literal
@@ -33,8 +34,11 @@ class Period:
 
 
 ONE_YEAR = Period(1)
+#: The commands that are priced for a period of the caller's choice.
+PER_YEAR = ("create", "renew")
 
 PeriodLike = Period | int | str
+Periods = PeriodLike | Iterable[PeriodLike]
 
 
 def to_period(value: PeriodLike | None) -> Period | None:
@@ -49,3 +53,20 @@ def to_period(value: PeriodLike | None) -> Period | None:
     if not match:
         raise InvalidArgument(f"invalid period {value!r}: {_ADVICE}")
     return Period(int(match[1]), "m" if match[2] == "m" else "y")
+
+
+def to_periods(value: Periods | None) -> tuple[Period, ...]:
+    """Check one period or several, such as `[1, 2, 5]` or "1,2,5". Each length is kept once."""
+    if value is None:
+        return ()
+    given = value.split(",") if isinstance(value, str) else value
+    if isinstance(given, bytes) or not isinstance(given, Iterable):
+        given = [given]
+    by_length: dict[int, Period] = {}
+    for period in map(to_period, given):
+        if period is None:
+            raise InvalidArgument(f"invalid period None: {_ADVICE}")
+        by_length.setdefault(period.months, period)
+    if not by_length:
+        raise InvalidArgument("give at least one period, or None for the registry's default")
+    return tuple(by_length.values())

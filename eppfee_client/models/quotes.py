@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Iterable, Iterator, Mapping, ValuesView
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Hashable, Iterable, Iterator, Mapping, ValuesView
+from dataclasses import KW_ONLY, dataclass, field
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, pairwise
 from typing import TYPE_CHECKING, Any
 
 from eppfee_client.models.display import MAX_HTML_ROWS, html_table
@@ -16,7 +16,7 @@ from eppfee_client.models.json_form import JsonForm
 from eppfee_client.models.money import Price, Source, money_text
 from eppfee_client.models.names import normalize_name, unicode_name
 from eppfee_client.models.period import PeriodLike, to_period
-from eppfee_client.models.tabular import data_frame, quote_row, with_unicode_names
+from eppfee_client.models.tabular import data_frame, join_frames, quote_row, with_unicode_names
 
 if TYPE_CHECKING:
     import pandas
@@ -60,6 +60,7 @@ class Quote(JsonForm):
 
     `error` is set if the name is invalid, was refused, was not answered or has an unreadable
     price. A quote from a list has `source="list"`, and the list's date in `as_of`.
+    `checked_at` is when the registry gave the answer, in UTC. Comparisons leave it out.
     """
 
     name: str
@@ -72,6 +73,7 @@ class Quote(JsonForm):
     prices: tuple[Price, ...] = ()
     source: Source = "registry"
     as_of: datetime.date | None = None
+    checked_at: datetime.datetime | None = field(default=None, compare=False)
 
     @property
     def unicode_name(self) -> str:
@@ -121,6 +123,12 @@ class Quote(JsonForm):
             "prices": [price.to_dict() for price in self.prices],
         }
 
+    def _to_plain(self) -> dict[str, Any]:
+        plain = JsonForm._to_plain(self)
+        if self.checked_at is None:
+            del plain["checked_at"]  # Release 0.2.0 refuses a key that it does not know.
+        return plain
+
     def __repr__(self) -> str:
         if self.error:
             return f"Quote({self.name!r}, error={self.error!r})"
@@ -139,8 +147,10 @@ class _Draft(JsonForm):
     __slots__ = Quote.__slots__
 
 
-def quote_like(model: Quote, name: str, prices: tuple[Price, ...]) -> Quote:
-    """Return a quote that differs from a model only in its name and prices."""
+def quote_like(
+    model: Quote, name: str, prices: tuple[Price, ...], checked_at: datetime.datetime | None = None
+) -> Quote:
+    """Return a quote that differs from a model only in its name, prices and, if given, time."""
     quote: Any = _Draft()
     quote.name = name
     quote.available = model.available
@@ -151,6 +161,7 @@ def quote_like(model: Quote, name: str, prices: tuple[Price, ...]) -> Quote:
     quote.prices = prices
     quote.source = model.source
     quote.as_of = model.as_of
+    quote.checked_at = checked_at or model.checked_at
     quote.__class__ = Quote
     return quote  # type: ignore[no-any-return]
 
@@ -189,7 +200,14 @@ class Quotes(Mapping[str, Quote]):
 
     def to_dicts(self) -> list[dict[str, object]]:
         """Return one flat dict per name, with a key per command. Amounts stay Decimal."""
-        rows = [quote_row(quote.to_dict(), quote.prices) for quote in self.values()]
+        # Where one name has several periods, a name with only one must use the same columns.
+        by_period = {
+            price.command
+            for quote in self.values()
+            for price, other in pairwise(quote.prices)
+            if price.command == other.command and price.period != other.period
+        }
+        rows = [quote_row(quote.to_dict(), quote.prices, by_period) for quote in self.values()]
         blank = dict.fromkeys(key for row in rows for key in row)
         return [blank | row for row in rows]
 
@@ -200,6 +218,22 @@ class Quotes(Mapping[str, Quote]):
         """
         columns = quote_row(Quote("").to_dict(), ())
         return data_frame(self.to_dicts(), floats=floats, columns=columns)
+
+    def join(
+        self, frame: pandas.DataFrame, *, column: Hashable = "name", floats: bool = False
+    ) -> pandas.DataFrame:
+        """Return a copy of your frame, with the columns of `to_pandas` after its own.
+
+        `column` holds the names, in any case or IDN form. A row with no quote gets missing values.
+        A heading of yours that clashes with one of ours gets the suffix `_input`.
+        """
+        if list(frame.columns).count(column) != 1:
+            headings = ", ".join(map(repr, frame.columns))
+            raise InvalidArgument(f"column= must name one of the frame's columns: {headings}")
+        places = {name: at for at, name in enumerate(self)}
+        quotes = (self.get(name) if isinstance(name, str) else None for name in frame[column])
+        rows = [places[quote.name] if quote else -1 for quote in quotes]
+        return join_frames(frame, column, self.to_pandas(floats=floats).reindex(rows))
 
     def __repr__(self) -> str:
         more = f", … {len(self) - 3:,} more" if len(self) > 3 else ""

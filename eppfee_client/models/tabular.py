@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
+from itertools import chain, count
 from typing import TYPE_CHECKING, Any
 
 from eppfee_client.models.errors import EppError
@@ -18,11 +19,13 @@ _FLAGS = ("available", "premium")
 _COMMANDS = ("create", "renew", "transfer", "restore", "update", "delete", "custom")
 
 
-def quote_row(fields: Mapping[str, object], prices: Sequence[Price]) -> dict[str, object]:
+def quote_row(
+    fields: Mapping[str, object], prices: Sequence[Price], labelled: Collection[str] = ()
+) -> dict[str, object]:
     """Flatten a quote: each command's net goes under its name, and its period beside it.
 
     A command quoted for several periods or phases goes under its full label instead, so that no
-    column silently holds one of several.
+    column silently holds one of several. So do the commands in `labelled`.
     """
     row = {key: value for key, value in fields.items() if key != "prices"}
     currencies = dict.fromkeys(price.currency for price in prices if price.currency)
@@ -30,7 +33,8 @@ def quote_row(fields: Mapping[str, object], prices: Sequence[Price]) -> dict[str
     distinct = list(dict.fromkeys(prices))
     commands = [price.command for price in distinct]
     for price in distinct:
-        column = price.command if commands.count(price.command) == 1 else price.label
+        is_alone = commands.count(price.command) == 1 and price.command not in labelled
+        column = price.command if is_alone else price.label
         while column in row:
             column += "+"
         row[column] = price.net
@@ -78,6 +82,26 @@ def data_frame(
         if key == "name":
             frame["unicode_name"] = series(key, [unicode_name(str(name)) for name in values])
     return pandas.DataFrame(frame)
+
+
+def free_heading(heading: str, taken: Collection[str]) -> str:
+    """Return a user's heading, with a suffix if it is among those taken, in any letter case."""
+    lowered = {each.lower() for each in taken}
+    choices = chain([heading, f"{heading}_input"], (f"{heading}_input{n}" for n in count(2)))
+    return next(choice for choice in choices if choice.lower() not in lowered)
+
+
+def join_frames(
+    theirs: pandas.DataFrame, key: Hashable, ours: pandas.DataFrame
+) -> pandas.DataFrame:
+    """Return a user's frame with ours beside it, row for row. Their `key` keeps its heading."""
+    ours = ours.drop(columns=[key], errors="ignore")
+    taken = [*ours.columns, *map(str, theirs.columns)]
+    renamed = {each: free_heading(each, taken) for each in theirs.columns if each in ours.columns}
+    # Arrays are placed by position, so any index will do, even one with repeats.
+    return theirs.rename(columns=renamed).assign(
+        **{each: ours[each].array for each in ours.columns}
+    )
 
 
 def _kind_of(column: str) -> type:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from eppfee_client.models.amounts import to_currency
 from eppfee_client.models.errors import InvalidArgument
-from eppfee_client.models.period import Period, PeriodLike, to_period
+from eppfee_client.models.period import PER_YEAR, Period, Periods, to_periods
 from eppfee_client.protocol.command import Extension
 from eppfee_client.protocol.writing import check_choice, check_each, check_token
 
@@ -50,17 +50,27 @@ class Question(NamedTuple):
     phase: tuple[str, str | None] | None = None
     idn_table: str | None = None
 
+    @property
+    def commands(self) -> list[str]:
+        """The commands to price, each once."""
+        return list(dict.fromkeys(ask.command for ask in self.asks))
+
+    @property
+    def periods(self) -> list[Period] | None:
+        """The periods to price, each once, or None if the caller named none."""
+        return list(dict.fromkeys(ask.period for ask in self.asks if ask.period)) or None
+
 
 def make_question(
     commands: Iterable[str] | str,
-    period: PeriodLike | None,
+    period: Periods | None,
     currency: str | None,
     phase: str | None,
     subphase: str | None,
     idn_table: str | None = None,
 ) -> Question:
     """Check a caller's options. Registries refuse a period on anything but create and renew."""
-    length = to_period(period)
+    periods = to_periods(period)
     for what, value in (("phase", phase), ("subphase", subphase)):
         if value is not None:
             check_token(value, what)
@@ -68,15 +78,16 @@ def make_question(
     launch = None if phase is None else (phase, subphase)
     table = None if idn_table is None else check_token(idn_table, "idn_table")
     return Question(
-        _asks(wanted, length, phase, subphase), to_currency(currency), (), launch, table
+        _asks(wanted, periods, phase, subphase), to_currency(currency), (), launch, table
     )
 
 
 @lru_cache(maxsize=64)
 def _asks(
-    commands: tuple[str, ...], period: Period | None, phase: str | None, subphase: str | None
+    commands: tuple[str, ...], periods: tuple[Period, ...], phase: str | None, subphase: str | None
 ) -> tuple[Ask, ...]:
     return tuple(
-        Ask(name, period if name in ("create", "renew") else None, phase, subphase)
+        Ask(name, period, phase, subphase)
         for name in dict.fromkeys(commands)
+        for period in (periods if periods and name in PER_YEAR else [None])
     )
