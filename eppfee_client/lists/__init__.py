@@ -1,8 +1,11 @@
-"""Premium price lists, lists of unavailable names, and files of names to look up."""
+"""Price lists, lists of unavailable names, files of names to look up, and files of results."""
 
-from eppfee_client.lists.compare import Change, Difference, audit, diff
+from eppfee_client.lists.changes import Change
+from eppfee_client.lists.compare import Difference, audit, diff
 from eppfee_client.lists.formats.names import expand_names, read_names
 from eppfee_client.lists.formats.premium import read_premium_list
+from eppfee_client.lists.formats.results import read_results
+from eppfee_client.lists.formats.standard import read_standard_list
 from eppfee_client.lists.formats.unavailable import read_unavailable_list
 from eppfee_client.lists.formats.validation import (
     Fault,
@@ -11,7 +14,14 @@ from eppfee_client.lists.formats.validation import (
     validate_unavailable_list,
 )
 from eppfee_client.lists.formats.writers import write_premium_list, write_unavailable_list
-from eppfee_client.lists.name_lists import PremiumEntry, PremiumList, Status, UnavailableList
+from eppfee_client.lists.name_lists import (
+    PremiumEntry,
+    PremiumList,
+    StandardEntry,
+    StandardList,
+    Status,
+    UnavailableList,
+)
 from eppfee_client.lists.quoting import Lists
 
 __all__ = [
@@ -22,6 +32,8 @@ __all__ = [
     "Lists",
     "PremiumEntry",
     "PremiumList",
+    "StandardEntry",
+    "StandardList",
     "Status",
     "UnavailableList",
     "audit",
@@ -29,6 +41,8 @@ __all__ = [
     "expand_names",
     "read_names",
     "read_premium_list",
+    "read_results",
+    "read_standard_list",
     "read_unavailable_list",
     "validate_premium_list",
     "validate_unavailable_list",

@@ -3,20 +3,26 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from decimal import Decimal
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar, overload
 
 from eppfee_client.lists.cells.headings import COMMANDS
-from eppfee_client.lists.name_lists import NameList, PremiumEntry, PremiumList, Status
-from eppfee_client.lists.quoting import fee_for
-from eppfee_client.models.amounts import format_amount
+from eppfee_client.lists.changes import Change, Value, diff_runs, value_text
+from eppfee_client.lists.name_lists import (
+    NameList,
+    PremiumEntry,
+    PremiumList,
+    StandardEntry,
+    StandardList,
+    Status,
+)
+from eppfee_client.lists.quoting import fees_for
 from eppfee_client.models.display import printable
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.money import Price
-from eppfee_client.models.quotes import Quote
+from eppfee_client.models.names import suffix_of
+from eppfee_client.models.quotes import Quote, Quotes
 
-V = TypeVar("V", PremiumEntry, Status)
-Value = Decimal | str | None
+V = TypeVar("V", PremiumEntry, StandardEntry, Status)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,38 +45,25 @@ class Difference:
         if self.kind == "not priced":
             return printable(f"{subject}not priced by the registry ({self.live})")
         return printable(
-            f"{subject}{self.kind} is {_text(self.listed)} on the list, "
-            f"{_text(self.live)} at the registry"
+            f"{subject}{self.kind} is {value_text(self.listed)} on the list, "
+            f"{value_text(self.live)} at the registry"
         )
 
 
-@dataclass(frozen=True, slots=True)
-class Change:
-    """One change between two versions of a list. For the whole list's currency, `name` is None."""
-
-    name: str | None
-    kind: Literal["added", "removed", "changed"]
-    field: str | None = None
-    old: Value = None
-    new: Value = None
-
-    def __str__(self) -> str:
-        if self.kind != "changed":
-            return f"{self.name}: {self.kind}"
-        text = f"{self.field} {_text(self.old)} -> {_text(self.new)}"
-        return printable(f"{self.name}: {text}" if self.name else text)
-
-
 def audit(
-    premiums: PremiumList, quotes: Iterable[Quote] | Mapping[str, Quote]
+    premiums: PremiumList | StandardList, quotes: Iterable[Quote] | Mapping[str, Quote]
 ) -> Iterator[Difference]:
     """Yield each difference between a list and live quotes, for the names and commands quoted.
 
     What either side leaves unsaid (a class, a currency, a fee not on the list) is no difference.
+    A standard list says nothing of the names that the registry calls premium.
     """
     for quote in quotes.values() if isinstance(quotes, Mapping) else quotes:
         if quote.error or quote.source != "registry":
             yield Difference(quote.name, "not priced", live=quote.error or "it was not reached")
+        elif isinstance(premiums, StandardList):
+            if not quote.premium and (standard := premiums.in_force(suffix_of(quote.name))):
+                yield from _differences(quote, standard, standard.currency)
         elif entry := premiums.in_force(quote.name):
             yield from _differences(quote, entry, premiums.currency)
         elif quote.premium and quote.name.endswith(f".{premiums.tld}" if premiums.tld else ""):
@@ -85,16 +78,16 @@ def _differences(quote: Quote, entry: PremiumEntry, currency: str | None) -> Ite
         yield Difference(name, "not priced", live=quote.reason or "no reason given")
     foreign: set[str] = set()
     for price in _general(quote.prices):
-        listed = fee_for(entry, price.command, price.period)
-        if listed is None:
+        listed = fees_for(entry, price.command, price.period)
+        if not listed:
             continue
         if price.net is None:
             reason = price.reason or quote.reason or "no reason given"
-            yield Difference(name, "not priced", price.label, listed, reason)
+            yield Difference(name, "not priced", price.label, listed[0], reason)
         elif currency and price.currency and price.currency != currency:
             foreign.add(price.currency)
-        elif price.net != listed:
-            yield Difference(name, "price", price.label, listed, price.net)
+        elif price.net not in listed:
+            yield Difference(name, "price", price.label, listed[0], price.net)
     yield from (Difference(name, "currency", None, currency, each) for each in sorted(foreign))
 
 
@@ -110,11 +103,28 @@ def _plain(fee_class: str) -> str:
     return re.sub(r"[\s_-]+", "-", fee_class.casefold())
 
 
-def diff(old: NameList[V], new: NameList[V]) -> Iterator[Change]:
-    """Yield what changed from one premium or unavailable list to another of the same kind."""
-    if isinstance(old, PremiumList) != isinstance(new, PremiumList):
-        raise InvalidArgument("a premium list cannot be compared with a list of unavailable names")
-    if old.currency and new.currency and old.currency != new.currency:
+@overload
+def diff(old: Quotes, new: Quotes, *, notes: list[str] | None = None) -> Iterator[Change]: ...
+@overload
+def diff(old: NameList[V], new: NameList[V]) -> Iterator[Change]: ...
+def diff(old: Any, new: Any, *, notes: list[str] | None = None) -> Iterator[Change]:
+    """Yield what changed between two lists of one kind, or between the `Quotes` of two runs.
+
+    Prices of other commands, periods or currencies cannot be compared. After the last change, a
+    sentence about those goes into `notes` or, without that, into a warning.
+    """
+    for kind in (Quotes, PremiumList, StandardList):
+        if isinstance(old, kind) != isinstance(new, kind):
+            raise InvalidArgument(
+                f"{type(old).__name__} cannot be compared with {type(new).__name__}"
+            )
+    yield from diff_runs(old, new, notes) if isinstance(old, Quotes) else _diff_lists(old, new)
+
+
+def _diff_lists(old: NameList[V], new: NameList[V]) -> Iterator[Change]:
+    # The entries of a standard list have their own currencies.
+    has_one = old.currency and new.currency and not isinstance(old, StandardList)
+    if has_one and old.currency != new.currency:
         yield Change(None, "changed", "currency", old.currency, new.currency)
     for name, before in old.items():
         after = new.get(name)
@@ -133,8 +143,6 @@ def _fields(value: PremiumEntry | Status) -> dict[str, Value]:
     if isinstance(value, Status):
         return {"status": value}
     fees = {command: value.fee(command) for command in COMMANDS}
+    if isinstance(value, StandardEntry):
+        return {"currency": value.currency, **fees}
     return {"class": value.fee_class, **fees, "status": value.status}
-
-
-def _text(value: Value) -> str:
-    return format_amount(value) if isinstance(value, Decimal) else str(value or "none")

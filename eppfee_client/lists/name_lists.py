@@ -1,4 +1,4 @@
-"""The two kinds of list, as read-only mappings from a name to what the list says about it."""
+"""The kinds of list, as read-only mappings from a name or TLD to what the list says about it."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import datetime
 import re
 from abc import abstractmethod
 from collections.abc import ItemsView, Iterator, Mapping, Sequence, ValuesView
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 from decimal import Decimal
 from enum import StrEnum
 from itertools import islice
@@ -17,7 +17,7 @@ from eppfee_client.lists.cells.headings import COMMANDS
 from eppfee_client.models.amounts import to_amount, to_currency
 from eppfee_client.models.display import MAX_HTML_ROWS, html_table
 from eppfee_client.models.errors import InvalidArgument
-from eppfee_client.models.names import normalize_name, normalize_suffix
+from eppfee_client.models.names import normalize_name, normalize_suffix, suffix_of
 from eppfee_client.models.tabular import data_frame
 
 if TYPE_CHECKING:
@@ -78,6 +78,16 @@ class PremiumEntry:
         return getattr(self, command) if command in COMMANDS else None
 
 
+@dataclass(frozen=True, slots=True)
+class StandardEntry(PremiumEntry):
+    """One TLD's standard fees, and their currency."""
+
+    currency: str | None = field(default=None, kw_only=True)
+
+
+E = TypeVar("E", bound=PremiumEntry)
+
+
 class NameList(Mapping[str, V]):
     """A read-only mapping in the file's order. Look-ups take a name as typed, or its A-label.
 
@@ -90,12 +100,14 @@ class NameList(Mapping[str, V]):
     version: int | None = None
     notes: tuple[str, ...] = ()
     _by_name: Mapping[str, V]
+    _key = staticmethod(normalize_name)
+    _noun = "name"
 
     def __getitem__(self, name: str) -> V:
         value = self._by_name.get(name)
         if value is None:
             try:
-                value = self._by_name[normalize_name(name)]
+                value = self._by_name[self._key(name)]
             except (InvalidArgument, KeyError):
                 raise KeyError(name) from None
         return value
@@ -125,8 +137,15 @@ class NameList(Mapping[str, V]):
     @abstractmethod
     def _row(self, name: str, value: V) -> dict[str, object]: ...
 
+    def _keyed(self, values: Mapping[str, V]) -> dict[str, V]:
+        by_name: dict[str, V] = {}
+        for name, value in values.items():
+            if by_name.setdefault(self._key(name), value) != value:
+                raise InvalidArgument(f"{name} is given twice, with different values")
+        return by_name
+
     def _summary(self) -> str:
-        size = f"{len(self):,} name{'' if len(self) == 1 else 's'}"
+        size = f"{len(self):,} {self._noun}{'' if len(self) == 1 else 's'}"
         version = None if self.version is None else f"version {self.version}"
         parts = (size, self.tld and f".{self.tld}", self.currency, self.date, version)
         return ", ".join(str(part) for part in parts if part)
@@ -141,7 +160,27 @@ class NameList(Mapping[str, V]):
         return html_table(keys or ["name"], cells, total=len(self), caption=self._summary())
 
 
-class PremiumList(NameList[PremiumEntry]):
+class PriceList(NameList[E]):
+    """What both kinds of price list have: entries that may change on a later day."""
+
+    _upcoming: dict[str, Sequence[E]]
+    _on: datetime.date | None = None
+
+    @property
+    def upcoming(self) -> Mapping[str, Sequence[E]]:
+        """The entries whose effective date had not come when the list was read, oldest first."""
+        return MappingProxyType(self._upcoming)
+
+    def in_force(self, name: str) -> E | None:
+        """Return an entry, counting changes that have come due since the list was read."""
+        name = self._key(name)
+        for entry in reversed(self._upcoming.get(name, ())):
+            if entry.effective and entry.effective <= (self._on or today()):
+                return entry
+        return self._by_name.get(name)
+
+
+class PremiumList(PriceList[PremiumEntry]):
     """Premium names and their fees, as `read_premium_list` gives them or as you want to write them.
 
     `upcoming` holds, for each name, the announced changes that are not yet in force.
@@ -156,26 +195,13 @@ class PremiumList(NameList[PremiumEntry]):
         date: datetime.date | str | None = None,
         version: int | None = None,
     ) -> None:
-        self._by_name = _by_a_label({name: _checked(entry) for name, entry in entries.items()})
+        self._by_name = self._keyed({name: _checked(entry) for name, entry in entries.items()})
         self.tld = normalize_suffix(tld) if tld else None
         self.currency = to_currency(currency)
         self.date = to_date(date)
         self.version = to_version(version)
-        self._upcoming: dict[str, Sequence[PremiumEntry]] = {}
-        self._on: datetime.date | None = None
-
-    @property
-    def upcoming(self) -> Mapping[str, Sequence[PremiumEntry]]:
-        """The entries whose effective date had not come when the list was read, oldest first."""
-        return MappingProxyType(self._upcoming)
-
-    def in_force(self, name: str) -> PremiumEntry | None:
-        """Return a name's entry, counting changes that have come due since the list was read."""
-        name = normalize_name(name)
-        for entry in reversed(self._upcoming.get(name, ())):
-            if entry.effective and entry.effective <= (self._on or today()):
-                return entry
-        return self._by_name.get(name)
+        self._upcoming = {}
+        self._suffixes = set(map(suffix_of, self._by_name))
 
     def _row(self, name: str, value: PremiumEntry) -> dict[str, object]:
         return {
@@ -188,6 +214,36 @@ class PremiumList(NameList[PremiumEntry]):
         }
 
 
+class StandardList(PriceList[StandardEntry]):
+    """The standard fees of each TLD, which hold for the names that are one label below it.
+
+    `currency` is given to entries that have none. The list has one only if all its entries agree.
+    """
+
+    _key = staticmethod(normalize_suffix)
+    _noun = "TLD"
+
+    def __init__(
+        self,
+        entries: Mapping[str, StandardEntry],
+        *,
+        currency: str | None = None,
+        date: datetime.date | str | None = None,
+    ) -> None:
+        checked = {
+            tld: replace(_checked(entry), currency=to_currency(entry.currency or currency))
+            for tld, entry in entries.items()
+        }
+        self._by_name, self._upcoming = self._keyed(checked), {}
+        currencies = {entry.currency for entry in checked.values()}
+        self.currency = currencies.pop() if len(currencies) == 1 else None
+        self.date = to_date(date)
+
+    def _row(self, name: str, value: StandardEntry) -> dict[str, object]:
+        fees = {command: value.fee(command) for command in COMMANDS}
+        return {"tld": name, "currency": value.currency, **fees, "effective": value.effective}
+
+
 class UnavailableList(NameList[Status]):
     """Names that cannot be registered, each with its `Status`. `created` is a time in UTC."""
 
@@ -198,7 +254,7 @@ class UnavailableList(NameList[Status]):
         tld: str | None = None,
         date: datetime.date | str | None = None,
     ) -> None:
-        self._by_name = _by_a_label({name: Status(each) for name, each in statuses.items()})
+        self._by_name = self._keyed({name: Status(each) for name, each in statuses.items()})
         self.tld = normalize_suffix(tld) if tld else None
         self.created = to_moment(date)
         self.date = to_date(date)
@@ -207,26 +263,20 @@ class UnavailableList(NameList[Status]):
         return {"name": name, "status": value.value}
 
 
+AnyList = PremiumList | StandardList | UnavailableList
+
+
 def today() -> datetime.date:
     """Return the date in UTC, by which registries change their prices."""
     return datetime.datetime.now(datetime.UTC).date()
 
 
-def _by_a_label(values: Mapping[str, V]) -> dict[str, V]:
-    by_name: dict[str, V] = {}
-    for name, value in values.items():
-        if by_name.setdefault(normalize_name(name), value) != value:
-            raise InvalidArgument(f"{name} is given twice, with different values")
-    return by_name
-
-
-def _checked(entry: PremiumEntry) -> PremiumEntry:
-    fees = {
+def _checked(entry: E) -> E:
+    fees: dict[str, Any] = {
         command: None if (fee := entry.fee(command)) is None else to_amount(fee, command)
         for command in COMMANDS
     }
-    fee_class = entry.fee_class or None
-    return PremiumEntry(fee_class, **fees, status=entry.status, effective=entry.effective)
+    return replace(entry, fee_class=entry.fee_class or None, **fees)
 
 
 def to_moment(value: datetime.date | str | None) -> datetime.datetime | None:

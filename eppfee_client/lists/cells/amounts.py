@@ -7,7 +7,8 @@ from functools import lru_cache
 from typing import Literal
 
 from eppfee_client.lists.cells.currencies import Currency, meanings
-from eppfee_client.lists.files.table import Number, trim
+from eppfee_client.lists.cells.headings import meaning
+from eppfee_client.lists.files.table import Number, is_error_value, trim
 from eppfee_client.models.amounts import MAX_AMOUNT_DIGITS
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import InvalidArgument, ListError
@@ -40,6 +41,19 @@ class Ambiguous(ListError):
     """An amount or a date has two readings, and the file has not yet shown which is meant."""
 
 
+class NoAmount(ListError):
+    """A cell says in words that it has no amount."""
+
+
+def is_placeholder(cell: str) -> bool:
+    """Say whether a cell has words, such as POA, or a spreadsheet's error in place of an amount."""
+    if is_error_value(cell):
+        return True
+    # A currency or a heading shows that cells have slipped, or that two tables were joined.
+    misplaced = meanings(cell) or meaning(cell) or looks_like_amount(cell)
+    return sum(map(str.isalpha, cell)) > 1 and not (misplaced or any(map(str.isnumeric, cell)))
+
+
 def looks_like_amount(cell: str) -> bool:
     """Say whether a cell is meant as an amount, though it may be a wrong one."""
     cell = cell.translate(_PLAIN_FORMS)
@@ -60,7 +74,11 @@ class AmountReader:
         self._allowed = decimal_mark or ".,"
         self._marks: set[str] = set()
         self._settled_by_marks: str | None = None
-        self.met_exponent = False
+        self._assumed_group_mark: str | None = None
+        #: Set once no further row can show the decimal mark. The currency may then settle it.
+        self.is_last_try = False
+        #: What was assumed, by the kind of assumption.
+        self.notes: dict[str, str] = {}
 
     @property
     def plain(self) -> str:
@@ -77,6 +95,8 @@ class AmountReader:
         text = trim(cell).translate(_PLAIN_FORMS)
         if text.lower() in _NO_AMOUNT:
             return None
+        if is_placeholder(text):
+            raise NoAmount(f"{shorten(text)!r} is not an amount")
         if len(text) > MAX_AMOUNT_DIGITS:
             raise ListError(f"{shorten(text)!r} is longer than an amount can be")
         if _is_negative(text) and looks_like_amount(text):
@@ -108,7 +128,7 @@ class AmountReader:
         digits = format(Decimal(f"{whole}.{fraction}E{exponent}"), "f")
         if len(digits) > MAX_AMOUNT_DIGITS:
             raise ListError(f"{text!r} is longer than an amount can be")
-        self.met_exponent = True
+        self.notes["exponent"] = "amounts with an exponent were read, as they reach to the cent"
         return _with_cents(*digits.partition(".")[::2])
 
     def _value(self, digits: str, text: str) -> Decimal:
@@ -123,11 +143,20 @@ class AmountReader:
             self._learn(*readings)
         elif readings["."] != readings[","]:
             if len(self._marks) != 1:
-                low, high = sorted(readings.values())
-                raise Ambiguous(f"{text!r} can mean {low} or {high}: give the decimal mark")
+                return self._by_currency(text, digits[-4], *sorted(readings.values()))
             self._settled_by_marks = text
             return readings[next(iter(self._marks))]
         return next(iter(readings.values()))
+
+    def _by_currency(self, text: str, mark: str, low: Decimal, high: Decimal) -> Decimal:
+        """Read 1,500 as thousands where the currency has no third decimal."""
+        agrees = self._assumed_group_mark in (None, mark)
+        if not (self.is_last_try and self._currency.lacks_third_decimal and agrees):
+            raise Ambiguous(f"{text!r} can mean {low} or {high}: give the decimal mark")
+        self._assumed_group_mark = mark
+        note = f"{text!r} was read as {high}, taking {mark!r} for no decimal mark"
+        self.notes.setdefault("thousands", f"{note}: its currency has no third decimal")
+        return high
 
     def _learn(self, mark: str) -> None:
         self._marks.add(mark)

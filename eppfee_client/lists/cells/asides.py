@@ -6,13 +6,11 @@ from collections.abc import Mapping, Sequence
 from eppfee_client.lists.cells.amounts import looks_like_amount
 from eppfee_client.lists.cells.currencies import mark_in
 from eppfee_client.lists.cells.headings import FEES
-from eppfee_client.lists.cells.names import is_full_name, is_label
+from eppfee_client.lists.cells.names import TOTAL, is_full_name, is_label
 from eppfee_client.lists.files.table import UNCALCULATED, trim
 
-_TOTAL = r"(?:grand[ -]|sub-?)?totals?|sum|summe|gesamt(?:summe)?|totale|totaal|somme"
-is_total_label = re.compile(_TOTAL).fullmatch
 _says_total = re.compile(
-    rf"(?i)\W*(?:{_TOTAL}|count|average|[0-9,]+ (?:names|domains))(?![\w-])"
+    rf"(?i)\W*(?:{TOTAL}|count|average|[0-9,]+ (?:names|domains))(?![\w-])"
 ).match
 _has_tld = re.compile(r"\.[^\W\d]{2}").search
 
@@ -36,7 +34,7 @@ def says_total(row: Sequence[str]) -> bool:
 def gives_units(row: Sequence[str], columns: Mapping[str, int]) -> bool:
     """Say whether a row has no name and no amount, but words where the fees should be."""
     cells = {field: row[index] for field, index in columns.items() if index < len(row)}
-    name = cells.get("name", "")
+    name = cells.get("name", "").removeprefix(".")
     if any(map(is_full_name, row)) or (is_label(name) and not _is_type(name)):
         return False
     fees = [cells[field] for field in FEES if cells.get(field)]

@@ -1,6 +1,8 @@
 """Currency codes and signs, and the one currency that all of a list must agree on."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from eppfee_client.models.errors import ListError
 
@@ -15,6 +17,7 @@ _CODES = """
     UYU UZS VED VES VND VUV WST XAF XCD XCG XOF XPF XTS YER ZAR ZMW ZWG ZWL
 """
 CODES = frozenset(_CODES.split())
+_WITH_THOUSANDTHS = {"BHD", "IQD", "JOD", "KWD", "LYD", "OMR", "TND"}
 
 _SIGNS = {
     "US$": "USD",
@@ -77,6 +80,20 @@ class Currency:
     def code(self) -> str | None:
         """The currency, or None while only a sign such as $ has been seen, or nothing."""
         return next(iter(self._possible)) if len(self._possible) == 1 else None
+
+    @property
+    def lacks_third_decimal(self) -> bool:
+        """Whether it is known to have at most two decimals, whichever currency it turns out to be."""
+        return bool(self._possible) and self._possible <= CODES - _WITH_THOUSANDTHS
+
+    @contextmanager
+    def for_one_row(self) -> Iterator[None]:
+        """Forget what is met in the block, for a file whose rows each have their own currency."""
+        before = self._possible, self._origin
+        try:
+            yield
+        finally:
+            self._possible, self._origin = before
 
     def meet(self, mark: str, where: str) -> None:
         """Take note of a code or a sign, which must agree with all before it."""

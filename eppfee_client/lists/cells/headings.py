@@ -13,7 +13,7 @@ _HEADINGS = {
     "name": "fqdn, domain name, domain names, domain, domains, premium domain, premium name,"
     " a label, ascii name, punycode, hostname, url, urls, website, domain label, sld, label,"
     " labels, u label, idn, name, names, keyword, keywords",
-    "tld": "tld, suffix, zone, extension, top level domain",
+    "tld": "tld, tlds, suffix, zone, extension, top level domain, domain extension, ending",
     "class": "class, fee class, price class, tier, price tier, pricing tier, premium tier,"
     " tier name, category, price category, premium category, price band, band, level, description",
     "available": "available, is available, avail",
@@ -42,12 +42,24 @@ _FILLER = re.compile(
     r"\b((per |1 ?|one )?(year|yr)|1y|annual|yearly|premium|domain|wholesale|in)\b"
 )
 
+# Where no command is named, these say which fee it is.
+_YEARS = {
+    "create": re.compile(r"\b((first|1st|initial) (year|yr)|year ?(1|one)|initial)\b"),
+    "renew": re.compile(r"\b(subsequent|following|additional|later|further) years?\b"),
+}
+
 _is_class = re.compile(
     r"((price|pricing|premium|fee|domain) )*(class|tier|group|category|band|level)( name| code)?"
 ).fullmatch
 _is_effective = re.compile(
     r"((price|fee) )?(effective( from| as of| start)?|valid from)( date| time| at)*"
     r"( utc| gmt| yyyy mm dd)?"
+).fullmatch
+
+#: The first columns of what `eppfee check` writes. JSON Lines has the currency in each price.
+RESULT_COLUMNS = ("name", "available", "premium", "class", "reason", "error", "currency")
+_is_result_column = re.compile(
+    "|".join([*RESULT_COLUMNS, *(f"{command}(_period)?" for command in COMMANDS)])
 ).fullmatch
 
 PREMIUM_FIELDS = (*(field for field in _HEADINGS if field != "available"), *FEES)
@@ -64,12 +76,34 @@ def meaning(heading: str) -> tuple[str, int] | None:
     if _is_class(" ".join(_words(heading))):
         return "class", _MEANINGS["description"][1] + 1
     mark = mark_in(heading)
-    words = _FILLER.sub("", " ".join(_words(heading.replace(mark, " ") if mark else heading)))
+    words = " ".join(_words(heading.replace(mark, " ") if mark else heading))
+    implied = next((command for command, years in _YEARS.items() if years.search(words)), None)
+    words = _FILLER.sub("", _YEARS[implied].sub("", words) if implied else words)
     rest = [word for word in words.split() if word not in _MONEY_WORDS]
+    if implied and not rest:
+        return implied, 1
     if not rest:
         return ("amount", 0) if words.strip() else None
     commands = {_COMMAND_WORDS.get(word, "") for word in rest}
-    return (commands.pop(), 0) if len(commands) == 1 and "" not in commands else None
+    is_clear = len(commands) == 1 and "" not in commands
+    return (commands.pop(), 1 if implied else 0) if is_clear else None
+
+
+def is_result_header(cells: Sequence[str]) -> bool:
+    """Say whether a row is the header of a file that `eppfee check` wrote."""
+    return set(RESULT_COLUMNS[:6]) <= {cell.lower() for cell in cells}
+
+
+def meanings_in(cells: Sequence[str]) -> list[tuple[str, int]]:
+    """Return each heading's field, or "", and rank. In our results, a user's columns have none."""
+    if is_result_header(cells):
+        cells = [cell if _is_result_column(cell.lower()) else "" for cell in cells]
+    return [meaning(cell) or ("", 0) for cell in cells]
+
+
+def fields_in(cells: Sequence[str]) -> list[str]:
+    """Return the field of each heading in a row, or "" where it has none."""
+    return [field for field, _ in meanings_in(cells)]
 
 
 def command_in(cell: str) -> str | None:
@@ -85,11 +119,7 @@ def mentions_money(heading: str) -> bool:
 
 def name_column(cells: Sequence[str]) -> int | None:
     """Return where a row has the heading of a column of names, if it has one."""
-    ranked = [
-        (known[1], index)
-        for index, known in enumerate(map(meaning, cells))
-        if known and known[0] == "name"
-    ]
+    ranked = [(rank, at) for at, (field, rank) in enumerate(meanings_in(cells)) if field == "name"]
     return min(ranked)[1] if ranked else None
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from eppfee_client.lists.cells.amounts import looks_like_amount
 from eppfee_client.lists.cells.asides import gives_units
 from eppfee_client.lists.cells.currencies import mark_in, meanings
-from eppfee_client.lists.cells.headings import FEES, find_column, meaning, mentions_money
+from eppfee_client.lists.cells.headings import FEES, find_column, meanings_in, mentions_money
 from eppfee_client.lists.cells.names import is_full_name, is_label
 from eppfee_client.lists.files.table import Row, Table, trim
 from eppfee_client.models.amounts import to_currency
@@ -17,7 +17,10 @@ from eppfee_client.models.names import normalize_suffix
 
 Columns = Mapping[str, str | int]
 
-has_status_word = re.compile("REGISTERED|RESERVED|BLOCKED|COLLISION|SUNRISE").search
+has_status_word = re.compile("REGISTERED|RESERVED|BLOCKED|COLLISION|SUNRISE|RESTRICTED").search
+_is_about_names = re.compile(
+    "(?i)regist|reserv|block|avail|taken|in use|hold|active|premium"
+).search
 
 _stated = re.compile(r"(tld|currency)\s*[:=,]\s*\.?([\w.-]+)[\s,]*", re.IGNORECASE).fullmatch
 _TRAILING_COMMENT = re.compile(r"#(?![0-9A-Z]).*|(?<=\s)#(?![0-9]).*", re.DOTALL)
@@ -25,10 +28,24 @@ _TRAILING_COMMENT = re.compile(r"#(?![0-9A-Z]).*|(?<=\s)#(?![0-9]).*", re.DOTALL
 
 @dataclass(frozen=True)
 class Format:
-    """The fields that one kind of list has, and how to know them in a row with no header."""
+    """The fields that one kind of list has, and how to know them in a row with no header.
+
+    `key` is the field that a row is about. In a layout, its column goes by "name".
+    """
 
     fields: Collection[str]
     shape: Callable[[list[str]], str | None]
+    key: str = "name"
+
+    def meanings(self, cells: list[str]) -> list[tuple[str, int]]:
+        """Return each heading's field and rank. A column of TLDs may be headed "Domain" too."""
+        found = meanings_in(cells)
+        if any(field == self.key != "name" for field, _ in found):
+            renamed = {self.key: "name", "name": ""}
+            found = [(renamed.get(field, field), rank) for field, rank in found]
+        return [
+            (field, rank) if field in (*self.fields, "name") else ("", 0) for field, rank in found
+        ]
 
 
 @dataclass(frozen=True)
@@ -37,7 +54,7 @@ class Layout:
 
     Rows have `width` cells, of which those after the first `filled` must be empty. `first` is the
     header if the table is `headed`. `stated` is the TLD and currency written above the rows,
-    and `units` a row of units under the header.
+    and `units` a row of units under the header. If it is `open_ended`, further cells are not read.
     """
 
     table: Table
@@ -49,6 +66,7 @@ class Layout:
     width: int
     stated: dict[str, str]
     units: Row | None
+    open_ended: bool = False
 
     def tld(self, named: str | None) -> str | None:
         """Return the TLD that the file gives, in its name or above its rows."""
@@ -79,6 +97,9 @@ class Layout:
         """Return a row with exactly `width` cells, or None if it is blank."""
         if not self.headed:
             row = _without_comment(row)
+        if self.open_ended and any(map(trim, row[self.filled :])):
+            self.table.note("cells after the status were not read")
+            row = row[: self.filled]
         if len(row) == self.filled == self.width and trim(row[0]):
             return row
         if not any(map(trim, row)):
@@ -131,7 +152,18 @@ def find_layout(
     under = head[head.index(first) + 1 :][:1] if header else []
     units = next((row for row in under if gives_units(row.cells, found)), None)
     width = max(width, filled)
+    if header and "status" in found and "status" not in columns and "available" not in found:
+        _doubt_statuses(table, header, found["status"])
     return Layout(table, first, bool(header), headings, found, filled, width, stated, units)
+
+
+def _doubt_statuses(table: Table, header: Row, at: int) -> None:
+    """Point out a column such as "State" that may be about something else than the names."""
+    below = ("".join(row.cells[at : at + 1]) for row in table.head() if row.line > header.line)
+    cells, heading = list(filter(None, below)), header.cells[at]
+    if cells and "status" not in heading.lower() and not any(map(_is_about_names, cells)):
+        example = shorten(cells[0])
+        table.note(f"the column {heading!r} was taken for the status, though it has {example!r}")
 
 
 def _checked(columns: Columns, kind: Format) -> Columns:
@@ -140,7 +172,7 @@ def _checked(columns: Columns, kind: Format) -> Columns:
             raise InvalidArgument(f"unknown field {field!r}: use one of {', '.join(kind.fields)}")
         if isinstance(column, int) and not 1 <= column <= 2**14:
             raise InvalidArgument(f"invalid column {column}: the first column is 1")
-    return columns
+    return {"name" if field == kind.key else field: column for field, column in columns.items()}
 
 
 def _stated_value(match: re.Match[str], line: int) -> str:
@@ -153,7 +185,7 @@ def _stated_value(match: re.Match[str], line: int) -> str:
 
 
 def _known(row: Row, kind: Format) -> set[str]:
-    return {known[0] for known in map(meaning, row.cells) if known and known[0] in kind.fields}
+    return {field for field, _ in kind.meanings(row.cells) if field}
 
 
 def _find_header(head: list[Row], kind: Format, columns: Columns, likely: bool) -> Row | None:
@@ -211,11 +243,14 @@ def _from_header(
 ) -> dict[str, int]:
     given = {field: find_column(header.cells, column) or 0 for field, column in columns.items()}
     ranked: dict[str, list[tuple[int, int]]] = {}
-    for index, cell in enumerate(header.cells):
-        field, rank = meaning(cell) or ("", 0)
-        if field in kind.fields and field not in given and index not in given.values():
-            if field in FEES and currency and currency not in meanings(mark_in(cell)):
-                rank = 1
+    for index, (field, rank) in enumerate(kind.meanings(header.cells)):
+        if field and field not in given and index not in given.values():
+            if (
+                field in FEES
+                and currency
+                and currency not in meanings(mark_in(header.cells[index]))
+            ):
+                rank += 2
             ranked.setdefault(field, []).append((rank, index))
     found = dict(given)
     for field, choices in ranked.items():
@@ -224,7 +259,7 @@ def _from_header(
             both = f"{header.cells[found[field]]!r} and {header.cells[others[0][1]]!r}"
             raise ListError(f"{both} both give the {field}: say which column", line=header.line)
     if "name" not in found:
-        raise ListError("say which column has the names", line=header.line)
+        raise ListError(f"say which column has the {kind.key}s", line=header.line)
     unread = [cell for at, cell in enumerate(header.cells) if cell and at not in found.values()]
     if "create" in kind.fields and found.keys().isdisjoint(("create", "amount")):
         for cell in filter(mentions_money, unread):

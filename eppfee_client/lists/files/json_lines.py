@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import Any
 
 from eppfee_client.lists.files.table import HEAD_ROWS, Number, Row, Table, trim
 from eppfee_client.models.errors import ListError
@@ -25,10 +26,14 @@ class JsonTable(Table):
     def rows(self, first: Row) -> Iterator[list[str]]:
         if first.line == 0:
             yield self._keys
-        for line, each in chain(self._seen, self._rest):
-            if line >= first.line:
-                self._line = line
+        for each in self.objects():
+            if self._line >= first.line:
                 yield self._cells(each)
+
+    def objects(self) -> Iterator[dict[str, Any]]:
+        """Yield each line's object. Its numbers are kept as text."""
+        for self._line, each in chain(self._seen, self._rest):
+            yield each
 
     @property
     def line(self) -> int:

@@ -21,6 +21,9 @@ _MAX_HEADER_LINES = 12
 #: Stands for a formula with no result. It looks like a spreadsheet's own error values.
 UNCALCULATED = "#UNCALCULATED!"
 
+#: Says whether a cell is one of a spreadsheet's error values, such as #N/A or #DIV/0!.
+is_error_value = re.compile(r"#(?:[A-Z/0]+[!?]|N/[ADV]|NV)|Err:5[0-9]{2}").fullmatch
+
 _QUOTED = re.compile(r'"[^"]*"')
 _DELIMITER = re.compile(r"[,;\t|]")
 _opens_quote = re.compile(r'(?:^|[,;\t|]) *"').search

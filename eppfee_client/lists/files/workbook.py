@@ -2,7 +2,6 @@
 
 import datetime
 import math
-import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +13,7 @@ from typing import IO, Any
 import openpyxl
 
 from eppfee_client.lists.files.formulas import uncalculated
-from eppfee_client.lists.files.table import UNCALCULATED, Number, Row, Table, trim
+from eppfee_client.lists.files.table import UNCALCULATED, Number, Row, Table, is_error_value, trim
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import ListError
 
@@ -62,9 +61,9 @@ class SheetTable(Table):
 
 
 def open_sheet(
-    file: IO[bytes], title: str | None, holds_names: Callable[[Table], bool], mark_of: MarkOf
+    file: IO[bytes], title: str | None, rank: Callable[[Table], int], mark_of: MarkOf
 ) -> Table:
-    """Return the sheet with this title, or else the one visible sheet that holds names."""
+    """Return the sheet with this title, or else the one visible sheet that ranks highest."""
     with _reading():
         sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
         chosen = [each for each in sheets if each.sheet_state == "visible"]
@@ -73,7 +72,8 @@ def open_sheet(
         tables = [SheetTable(file, each, mark_of) for each in chosen]
     if len(tables) > 1:
         filled = [table for table in tables if table.head()]
-        tables = [table for table in filled if holds_names(table)] or filled or tables[:1]
+        best = max(map(rank, filled), default=0)
+        tables = [table for table in filled if rank(table) == best] or tables[:1]
     if len(tables) != 1:
         titles = shorten(", ".join(repr(each.title) for each in tables or sheets), 200)
         missing = "" if title is None else f"no sheet is named {title!r}; "
@@ -85,7 +85,8 @@ def open_sheet(
 
 def _is_comment(cells: list[str]) -> bool:
     # Error values such as #N/A and #REF! stand where data should be.
-    return bool(cells) and re.match(r"#(?!$|[A-Z/0]+[!?]$|N/A$)", cells[0]) is not None
+    first = cells[0] if cells else ""
+    return first.startswith("#") and first != "#" and not is_error_value(first)
 
 
 @contextmanager
@@ -128,12 +129,14 @@ def _text(cell: Any, mark_of: MarkOf) -> str:
     if value is None or isinstance(value, str):
         return value or ""
     if isinstance(value, datetime.date):
-        return value.isoformat()
+        return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
         return str(value)
+    width, before, after = _shown_as(cell.number_format or "", mark_of)
+    if after == "%":
+        value *= 100
     # A spreadsheet keeps 15 digits; those after them are the noise of binary fractions.
     digits = str(value) if isinstance(value, int) else format(Decimal(f"{value:.15g}"), "f")
-    width, before, after = _shown_as(cell.number_format or "", mark_of)
     return Number(f"{before}{digits.zfill(width)}{after}")
 
 

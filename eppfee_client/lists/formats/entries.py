@@ -6,17 +6,19 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from eppfee_client.lists.cells.amounts import Ambiguous, AmountReader, looks_like_amount
+from eppfee_client.lists.cells.amounts import Ambiguous, AmountReader, NoAmount, looks_like_amount
 from eppfee_client.lists.cells.asides import currency_of_unit, is_plain_unit
 from eppfee_client.lists.cells.currencies import Currency, mark_in, meanings
 from eppfee_client.lists.cells.dates import DateReader
 from eppfee_client.lists.cells.headings import COMMANDS, FEES, command_in
 from eppfee_client.lists.cells.layout import Layout
 from eppfee_client.lists.cells.names import is_full_name
-from eppfee_client.lists.files.table import Row, trim
+from eppfee_client.lists.files.table import Row, is_error_value, trim
 from eppfee_client.lists.name_lists import PremiumEntry, Status
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import ListError
+
+_MOST_NOTES = 10
 
 _is_one_year = re.compile(r"|1 ?(y|yr|years?)?|12 ?(m|months)", re.IGNORECASE).fullmatch
 
@@ -28,6 +30,8 @@ class EntryReader:
         self, layout: Layout, money: Currency, amounts: AmountReader, day: datetime.date
     ) -> None:
         self._layout, self._table, self._money, self._day = layout, layout.table, money, day
+        self.amounts = amounts
+        self._placeholders: set[str] = set()
         columns = layout.columns
         self.by_operation = "amount" in columns and "operation" in columns
         self._class_is_guessed = not layout.headed and columns.keys() == {"name", "class"}
@@ -80,9 +84,14 @@ class EntryReader:
         """Return a row's entry. `Ambiguous` means that a later row may settle one of its cells."""
         values: dict[str, Any] = {}
         doubt = None
+        if (currency_at := self._layout.columns.get("currency")) is not None:
+            self._meet_currency(trim(row[currency_at]))
         for field, index, read in self._readers:
             try:
                 values[field] = read(row[index])
+            except NoAmount:
+                values[field] = None
+                self._note_placeholder(trim(row[index]), trim(row[self._layout.columns["name"]]))
             except Ambiguous as error:  # the row's other cells may be the ones that settle it
                 doubt = doubt or error
         if doubt:
@@ -95,11 +104,19 @@ class EntryReader:
             self._add_extras(self._layout.fields(row), values)
         return PremiumEntry(fee_class or None, **values)
 
-    def _add_extras(self, cells: Mapping[str, str], values: dict[str, Any]) -> None:
-        if mark := trim(cells.get("currency", "")):
+    def _meet_currency(self, mark: str) -> None:
+        if mark and not is_error_value(mark):
             if not meanings(mark) and not re.fullmatch("[A-Z]{3}", mark):
                 raise ListError(f"{shorten(mark)!r} is not a currency")
             self._money.meet(mark, f"line {self._table.line}")
+
+    def _note_placeholder(self, text: str, name: str) -> None:
+        if text not in self._placeholders and len(self._placeholders) < _MOST_NOTES:
+            self._placeholders.add(text)
+            where = f"first for {shorten(name)}, on line {self._table.line}"
+            self._table.note(f"{shorten(text)!r} was read as no price: {where}")
+
+    def _add_extras(self, cells: Mapping[str, str], values: dict[str, Any]) -> None:
         for field in self._periods:
             if not _is_one_year(period := trim(cells[field])):
                 raise ListError(f"the period is {shorten(period)!r}: fees must be for one year")

@@ -10,7 +10,7 @@ from eppfee_client.lists.files.sources import Content
 from eppfee_client.models.errors import InvalidName
 from eppfee_client.models.names import normalize_suffix
 
-Kind = Literal["premium", "unavailable"]
+Kind = Literal["premium", "standard", "unavailable"]
 
 _DAY = r"(?P<day>[0-9]{4}-[0-9]{2}-[0-9]{2})"
 # Browsers add " (1)" to a second download.

@@ -3,36 +3,36 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
+from operator import itemgetter
 
-from eppfee_client.lists.cells.headings import find_column, meaning, name_column
-from eppfee_client.lists.cells.names import PLAIN_LABEL, has_dot, is_full_name, is_label
+from eppfee_client.lists.cells.asides import says_total
+from eppfee_client.lists.cells.headings import fields_in
+from eppfee_client.lists.cells.name_column import NameFinder, Start
+from eppfee_client.lists.cells.names import (
+    REMARK,
+    domain_in,
+    has_dot,
+    is_full_name,
+    is_label,
+    is_plain_label,
+)
 from eppfee_client.lists.cells.sheets import open_table
 from eppfee_client.lists.files.options import Options, Source
 from eppfee_client.lists.files.sources import open_source
 from eppfee_client.lists.files.table import (
     HEAD_ROWS,
-    Row,
     Table,
     is_spreadsheet,
     require_calculated,
     split_row,
     trim,
 )
-from eppfee_client.models.display import shorten
-from eppfee_client.models.errors import InvalidArgument, ListError
+from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.names import normalize_suffix
 
+_MOST_TOTALS = 1000
+
 _is_plain_name = re.compile(r"(?![wW]{3}\.)[A-Za-z0-9-]++\.[A-Za-z0-9.-]++").fullmatch
-_is_plain_label = re.compile(PLAIN_LABEL).fullmatch
-_url = re.compile(
-    r"(?P<scheme>(?:[a-z][a-z0-9+.-]{0,20}:)?//(?:[^/?#@\s]*@)?)?"
-    r"(?P<host>[^/?#:@\s]+)(?::[0-9]{1,5})?(?:[/?#]\S*)?",
-    re.IGNORECASE,
-).fullmatch
-# In www.example and www.co.uk, www is the name.
-_WWW = re.compile(r"^www\.(?!(?:co|com|net|org|ac|gov)\.[a-z]{2}\.?$)(?=[^.]+\.[^.])", re.I)
-_is_notes_heading = re.compile("(note|comment|remark)s?", re.IGNORECASE).fullmatch
-_REMARK = re.compile(r"\s#.*", re.DOTALL)
 
 
 def read_names(
@@ -42,6 +42,7 @@ def read_names(
     encoding: str | None = None,
     column: str | int | None = None,
     sheet: str | None = None,
+    header: bool | None = None,
     notes: list[str] | None = None,
 ) -> Iterator[str]:
     """Yield the names in a text, CSV or xlsx file, lazily and in order.
@@ -51,18 +52,19 @@ def read_names(
     that cannot be opened raises `ListError` at once.
 
     With `tlds`, a first line of one word such as "name" can be a heading or a label. It is a
-    heading in a .csv, .tsv or .xlsx file, above a full name, or if `column` says so.
+    heading in a .csv, .tsv or .xlsx file, above a full name, or if `column` says so. `header`
+    overrides any guess at whether the first row is one.
 
     After the last name, `notes` gets a sentence for each thing that was passed over or assumed.
     """
-    if isinstance(column, str) and re.fullmatch("[0-9]{1,5}", column):
-        column = int(column)
-    if isinstance(column, int) and column < 1:
-        raise InvalidArgument(f"invalid column {column}: the first column is 1")
-    options = Options(encoding=encoding, sheet=sheet)
-    names = _read(source, options, _endings(tlds), column, [] if notes is None else notes)
-    next(names)
-    return names
+    file = NameFile(source, tlds=tlds, encoding=encoding, column=column, sheet=sheet, header=header)
+
+    def names() -> Iterator[str]:
+        yield from map(itemgetter(0), file)
+        if notes is not None:
+            notes.extend(file.notes)
+
+    return names()
 
 
 def expand_names(texts: Iterable[str], *, tlds: Iterable[str] = ()) -> Iterator[str]:
@@ -78,58 +80,120 @@ def _endings(tlds: Iterable[str]) -> list[str]:
 
 
 def _expand(text: str, endings: Sequence[str]) -> list[str]:
+    if _is_plain_name(text):
+        return [text]
     if endings and is_label(text):
         return [text + ending for ending in endings]
-    return [_domain(text) or text]
+    return [domain_in(text) or text]
 
 
-def _domain(text: str) -> str | None:
-    match = _url(text) if len(text) < 4096 else None
-    return _WWW.sub("", match["host"]) if match and is_full_name(match["host"]) else None
+class NameFile:
+    """An open file of names. Iterating it gives each name with the cells of its row, once."""
 
+    def __init__(
+        self,
+        source: Source,
+        *,
+        tlds: Iterable[str],
+        encoding: str | None,
+        column: str | int | None,
+        sheet: str | None,
+        header: bool | None,
+    ) -> None:
+        if isinstance(column, str) and re.fullmatch("[0-9]{1,5}", column):
+            column = int(column)
+        if isinstance(column, int) and column < 1:
+            raise InvalidArgument(f"invalid column {column}: the first column is 1")
+        self._endings, self._column = _endings(tlds), column
+        self._rows = self._open(source, Options(encoding=encoding, sheet=sheet), header)
+        next(self._rows)
 
-def _read(
-    source: Source, options: Options, endings: list[str], column: str | int | None, notes: list[str]
-) -> Iterator[str]:
-    with open_source(source, options, endless=True) as content:
-        table = open_table(content, options.sheet)
-        wanted = _locate(table, column)
-        start = _find_start(table, wanted, bool(endings), is_spreadsheet(content))
-        yield ""  # read_names runs this far before it returns
-        if start is None:
-            return
-        first, index, headed = start
-        cells_of = _picker(first, index, headed, alone=column is None and not headed)
+    def __iter__(self) -> Iterator[tuple[str, list[str]]]:
+        return self._rows
 
-        with table.locating():
-            rows, unsure = table.rows(first), HEAD_ROWS if column is None else 0
-            for row in islice(rows, headed, None):
-                if len(row) == 1 and not index:
-                    text = row[0]
-                    if _is_plain_name(text):
-                        yield text
-                        continue
-                    if endings and _is_plain_label(text):
-                        for ending in endings:
-                            yield text + ending
-                        continue
-                require_calculated(row[index : index + 1])
-                texts = cells_of(row)
-                if unsure:
-                    unsure -= 1
-                    if other := _other_name(row, texts, _tld_column(first)):
-                        unsure = 0
-                        table.note(f"only column {index + 1} was read, and not {other}")
-                for text in texts:
-                    yield from [text] if _is_plain_name(text) else _expand(text, endings)
-        notes.extend(table.notes)
+    @property
+    def notes(self) -> list[str]:
+        """What was passed over or assumed so far."""
+        return self._table.notes
+
+    @property
+    def names_at(self) -> int:
+        """The index of the column of names."""
+        return self._start.at if self._start else 0
+
+    def other_columns(self) -> dict[int, str]:
+        """Return the headings of the columns beside the names, by index. Ask before iterating."""
+        if self._start is None or (self._table.rectangular and not self._start.row.delimiter):
+            return {}
+        first, names_at, headed = self._start
+        rows = [row.cells for row in self._table.head() if row.line >= first.line]
+        filled = [at for row in rows for at, cell in enumerate(row) if cell]
+        used = [at for at in range(min(filled), max(filled) + 1) if at != names_at]
+        headings = dict(enumerate(first.cells if headed else ()))
+        return {at: " ".join(headings.get(at, "").split()) or f"column {at + 1}" for at in used}
+
+    def _open(
+        self, source: Source, options: Options, header: bool | None
+    ) -> Iterator[tuple[str, list[str]]]:
+        with open_source(source, options, endless=True) as content:
+            table = self._table = open_table(content, options.sheet)
+            likely = is_spreadsheet(content)
+            finder = NameFinder(table, labels=bool(self._endings), header_likely=likely)
+            self._start = finder.find(self._column, header)
+            yield "", []  # __init__ runs this far
+            if self._start:
+                with table.locating():
+                    yield from self._read(table, self._start)
+
+    def _read(self, table: Table, start: Start) -> Iterator[tuple[str, list[str]]]:
+        (first, index, headed), endings = start, self._endings
+        cells_of = _picker(start, alone=self._column is None and not headed)
+        unsure = HEAD_ROWS if self._column is None else 0
+        # Rows that call themselves totals wait here, until it is known whether they are the last.
+        totals: list[tuple[str, list[str]]] = []
+        previous, totals_line = "", 0
+        for row in islice(table.rows(first), headed, None):
+            if len(row) == 1 and not index and not totals:
+                if _is_plain_name(text := row[0]):
+                    yield (previous := text), row
+                    continue
+                if endings and is_plain_label(text):
+                    for ending in endings:
+                        yield text + ending, row
+                    previous = text
+                    continue
+            require_calculated(row[index : index + 1])
+            if not (texts := cells_of(row)):
+                continue
+            if unsure:
+                unsure -= 1
+                if other := _other_name(row, texts, _tld_column(first.cells)):
+                    unsure = 0
+                    table.note(f"only column {index + 1} was read, and not {other}")
+            names = [(name, row) for text in texts for name in _expand(text, endings)]
+            if (
+                previous
+                and len(totals) < _MOST_TOTALS
+                and not _is_plain_name(texts[0])
+                and says_total(row)
+            ):
+                totals_line = totals_line if totals else table.line
+                totals += names
+                continue
+            yield from totals + names
+            totals, previous = [], texts[0]
+        if totals and endings and not has_dot(previous):
+            table.note(f"line {totals_line} was taken for a name, though it may be a row of totals")
+            yield from totals
+        elif totals:
+            table.note(f"line {totals_line} was taken for a row of totals")
 
 
 def _other_name(row: list[str], taken: list[str], tld_at: int | None) -> str | None:
     """Point to a name in a row that was not taken from it, in any spelling."""
 
     def key(text: str) -> str | None:
-        name = _domain(_clean(text))
+        name = domain_in(_clean(text))
         return name and normalize_suffix(name)
 
     known = {None, *map(key, taken)}
@@ -139,82 +203,19 @@ def _other_name(row: list[str], taken: list[str], tld_at: int | None) -> str | N
     return None
 
 
-def _locate(table: Table, column: str | int | None) -> str | int | None:
-    """Refuse a column that the first rows lack. A letter that is no heading gives its number."""
-    if column is None:
-        return None
-    widest: list[str] = []
-    for row in islice(table.peek(), HEAD_ROWS):
-        index = find_column(row.cells, column)
-        if index is not None and index < len(row.cells):
-            return column
-        widest = max(widest, row.cells, key=len)
-    if isinstance(column, str) and re.fullmatch("[A-Z]", column):
-        return _locate(table, ord(column) - ord("A") + 1)
-    found = shorten(", ".join(map(repr, widest)), 200) or "none"
-    if isinstance(column, str):
-        raise ListError(f"no column has the heading {column!r}: the columns are {found}")
-    if widest:
-        raise ListError(f"there is no column {column}: the columns are {found}")
-    return column
-
-
-def _find_start(
-    table: Table, column: str | int | None, labels: bool, header_likely: bool
-) -> tuple[Row, int, bool] | None:
-    """Return the row to start at, the column of names, and whether that row is a header."""
-    above: list[Row] = []
-    rows = islice(table.peek(), HEAD_ROWS)
-    for row in rows:
-        if isinstance(column, str):
-            if (index := find_column(row.cells, column)) is not None:
-                return row, index, True
-            continue
-        named = [at for at, cell in enumerate(row.cells) if _domain(_REMARK.sub("", cell).strip())]
-        index = name_column(row.cells)
-        if not named and index is not None and _is_header(row, index, above, labels, header_likely):
-            return row, column - 1 if column else index, True
-        above.append(row)
-        if named:
-            # A lone heading word that was taken for a label is a heading after all.
-            headed = len(above) == 2 and name_column(above[0].cells) == named[0]
-            # Above a chosen column, a word that no TLD can complete is its heading.
-            top = "".join(above[0].cells[column - 1 : column]) if column else ""
-            if header_likely and len(above) == 2 and top and not (headed or labels or has_dot(top)):
-                table.note(f"line {above[0].line} was taken for a header")
-                headed = True
-            return above[0], column - 1 if column else named[0], headed
-        if labels and not header_likely and index is None and is_label(row.cells[0]):
-            break
-    if not above or isinstance(column, str):
-        return None
-    cells = above[-1].cells
-    worded = (at for at, cell in enumerate(cells) if is_label(cell) and not cell.isdigit())
-    return above[0], column - 1 if column else next(worded, 0), False
-
-
-def _is_header(row: Row, index: int, above: list[Row], labels: bool, likely: bool) -> bool:
-    if not labels or not is_label(row.cells[index]):
-        return True
-    several = sum(map(bool, row.cells)) > 1
-    if any(is_label(cell) for each in above for cell in each.cells[index : index + 1]):
-        headings = sum(bool(meaning(cell) or _is_notes_heading(cell)) for cell in row.cells)
-        return headings > 1 or (several and above[-1].line < row.line - 1)
-    return several or likely
-
-
-def _tld_column(header: Row) -> int | None:
-    fields = [(meaning(cell) or ("", 0))[0] for cell in header.cells]
+def _tld_column(header: list[str]) -> int | None:
+    fields = fields_in(header)
     return fields.index("tld") if "tld" in fields else None
 
 
-def _picker(first: Row, index: int, headed: bool, alone: bool) -> Callable[[list[str]], list[str]]:
+def _picker(start: Start, alone: bool) -> Callable[[list[str]], list[str]]:
     """Return a function that gives a row's names. `alone` is for a file that names no column."""
-    tld_at = _tld_column(first) if headed else None
+    first, index, headed = start
+    tld_at = _tld_column(first.cells) if headed else None
 
     def cells_of(row: list[str]) -> list[str]:
         if len(row) == 1 and not first.delimiter:
-            row = _unseparated(_REMARK.sub("", row[0]))
+            row = _unseparated(REMARK.sub("", row[0]))
         text = _clean(row[index]) if index < len(row) else ""
         if tld_at is not None and text and not has_dot(text) and tld_at < len(row):
             tld = trim(row[tld_at]).removeprefix(".")
@@ -237,8 +238,10 @@ def _unseparated(line: str) -> list[str]:
         return [line]
     cells = split_row(line.strip()).cells
     quoted = len(cells) == 1 and line.count('"') == 2
-    return cells if quoted or (cells and line.count('"') % 2 == 0 and _domain(cells[0])) else [line]
+    return (
+        cells if quoted or (cells and line.count('"') % 2 == 0 and domain_in(cells[0])) else [line]
+    )
 
 
 def _clean(cell: str) -> str:
-    return trim(_REMARK.sub("", cell) if "#" in cell else cell)
+    return trim(REMARK.sub("", cell) if "#" in cell else cell)

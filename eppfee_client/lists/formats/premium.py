@@ -11,7 +11,8 @@ from eppfee_client.lists.cells.layout import Columns, Format, find_layout
 from eppfee_client.lists.cells.names import NameReader
 from eppfee_client.lists.cells.sheets import open_table
 from eppfee_client.lists.files.options import Options, Source, SourceOptions
-from eppfee_client.lists.files.table import is_spreadsheet
+from eppfee_client.lists.files.table import is_error_value, is_spreadsheet
+from eppfee_client.lists.formats.entries import EntryReader
 from eppfee_client.lists.formats.filenames import file_name_of
 from eppfee_client.lists.formats.premium_rows import PremiumRows
 from eppfee_client.lists.formats.scan import NO_NAMES
@@ -37,6 +38,9 @@ _SHAPES = {
     r".999": "name create renew restore",
     r"..(?:___|(?=.{0,2}9)[9_a]{3})_*": "name class create renew restore",
 }
+_is_on_request = re.compile(
+    r"(?i)p\.?o\.?[ar]\.?|tb[acd]|(price )?on (request|application)"
+).fullmatch
 
 
 def read_premium_list(
@@ -84,26 +88,30 @@ def read_premium_list(
             currency=money.code,
         )
         names = NameReader(premiums.tld or layout.tld(named.tld))
-        rows = PremiumRows(layout, money, amounts, premiums._on or today())
+        day = premiums._on or today()
+        rows = PremiumRows(layout, EntryReader(layout, money, amounts, day), day)
         premiums._by_name, premiums._upcoming = rows.read(names)
-    if amounts.met_exponent:
-        table.note("amounts with an exponent were read, as they reach to the cent")
     if not premiums and not premiums.upcoming:
         table.note(NO_NAMES)
-    premiums.tld, premiums.currency = names.tld, money.code
+    premiums.tld, premiums.currency, premiums._suffixes = names.tld, money.code, names.suffixes
     premiums.date = premiums.date or to_date(named.created)
     premiums.version = named.version if version is None else version
     premiums.notes = tuple(table.notes)
     return premiums
 
 
-def _shape(cells: list[str]) -> str | None:
-    def letter(cell: str) -> str:
-        if not cell or looks_like_amount(cell):
-            return "9" if cell else "_"
-        return "$" if meanings(cell) else "o" if command_in(cell) else "a"
+def letter_for(cell: str) -> str:
+    """Return the letter that stands for a cell in the shape of a row."""
+    if not cell:
+        return "_"
+    # With no header, other words could as well be a class.
+    if looks_like_amount(cell) or is_error_value(cell) or _is_on_request(cell):
+        return "9"
+    return "$" if meanings(cell) else "o" if command_in(cell) else "a"
 
-    letters = "".join(map(letter, cells))
+
+def _shape(cells: list[str]) -> str | None:
+    letters = "".join(map(letter_for, cells))
     if re.fullmatch(r".99.", letters) and cells[1].isdigit() and not cells[2].isdigit():
         return None  # the whole number may be a tier, or the start of an unquoted 1,250.00
     if len(cells) > 4 and letters[1] in "9$" and not _is_conforming(cells):

@@ -1,24 +1,20 @@
-"""From a premium list's rows to each name's entry in force, and those to come."""
+"""From a price list's rows to each name's entry in force, and those to come."""
 
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from eppfee_client.lists.cells.amounts import Ambiguous, AmountReader
-from eppfee_client.lists.cells.asides import is_total_label
-from eppfee_client.lists.cells.currencies import Currency
+from eppfee_client.lists.cells.amounts import Ambiguous
 from eppfee_client.lists.cells.headings import COMMANDS
 from eppfee_client.lists.cells.layout import Layout
-from eppfee_client.lists.cells.names import NameReader
+from eppfee_client.lists.cells.names import NameReader, is_total_label
 from eppfee_client.lists.formats.entries import EntryReader
 from eppfee_client.lists.formats.packing import Packer
 from eppfee_client.lists.formats.scan import MAX_SHARED, scan
 from eppfee_client.lists.name_lists import PremiumEntry
 from eppfee_client.models.amounts import total
 from eppfee_client.models.errors import ListError
-
-_ENTRY_FIELDS = [field.name for field in fields(PremiumEntry)]
 
 
 @dataclass(slots=True)
@@ -36,11 +32,8 @@ _Value = PremiumEntry | _Waiting | str
 class PremiumRows:
     """Reads all rows of a list, and joins those of one name."""
 
-    def __init__(
-        self, layout: Layout, money: Currency, amounts: AmountReader, day: datetime.date
-    ) -> None:
-        self._layout, self._table, self._day = layout, layout.table, day
-        self._reader = EntryReader(layout, money, amounts, day)
+    def __init__(self, layout: Layout, reader: EntryReader, day: datetime.date) -> None:
+        self._layout, self._table, self._reader, self._day = layout, layout.table, reader, day
         packed = dict(self._reader.fees)
         # Rows of one operation are unpacked again to be joined, and classes alone are shared.
         self._may_pack = bool(packed) and not self._reader.by_operation
@@ -49,7 +42,7 @@ class PremiumRows:
         others = layout.watched()
         for index in packed.values():
             others.remove(index)  # once, as a column can give two fields
-        self._packer = Packer(packed, others, amounts)
+        self._packer = Packer(packed, others, reader.amounts)
         self._waiting: list[_Waiting] = []
         self._several: dict[str, list[tuple[_Value, int]]] = {}
         self._joined: dict[tuple[int, int], tuple[PremiumEntry, ...]] = {}
@@ -68,6 +61,7 @@ class PremiumRows:
             may_end_unnamed=True,
         )
         upcoming = self._settle(values)
+        self._table.notes.extend(self._reader.amounts.notes.values())
         packed.stored = values
         last = next(reversed(values), None)
         if last == "" or (last and names.bare and is_total_label(last.partition(".")[0])):
@@ -88,7 +82,7 @@ class PremiumRows:
             return self._waiting[-1]
         if entry.effective and entry.effective > self._day:
             self._any_future = True
-        elif self._may_pack:
+        elif self._may_pack and type(entry) is PremiumEntry:
             self._packer.learn(row, entry)
         return entry
 
@@ -110,13 +104,13 @@ class PremiumRows:
         if known := self._joined.get((id(old), id(new))):
             return known[0]
         values = {}
-        for field in _ENTRY_FIELDS:
-            first, second = getattr(old, field), getattr(new, field)
+        for field, first in _values(old).items():
+            second = getattr(new, field)
             if first is not None and second is not None and first != second:
                 what = f"{field} prices" if field in COMMANDS else f"values of {field}"
                 raise ListError(f"two {what} for {name}: {first} and {second}")
             values[field] = second if first is None else first
-        entry = PremiumEntry(**values)
+        entry = type(old)(**values)
         if len(self._joined) == MAX_SHARED:
             self._joined.clear()
         # The parts are kept, so that their ids cannot pass to other objects.
@@ -125,6 +119,7 @@ class PremiumRows:
 
     def _settle(self, values: dict[str, Any]) -> dict[str, Any]:
         """Leave the entries in force in `values`, and return those to come."""
+        self._reader.amounts.is_last_try = True
         for waiting in self._waiting:
             try:
                 waiting.entry = self._reader.read(waiting.row)
@@ -168,10 +163,15 @@ class PremiumRows:
         if self._reader.by_operation:
             # A row changes one operation's fee, and the others go on as they were.
             for index, entry in enumerate(history[1:]):
-                given: dict[str, Any] = {field: getattr(entry, field) for field in _ENTRY_FIELDS}
-                changes = {field: each for field, each in given.items() if each is not None}
+                changes = {
+                    field: each for field, each in _values(entry).items() if each is not None
+                }
                 history[index + 1] = replace(history[index], **changes)
         return history
+
+
+def _values(entry: PremiumEntry) -> dict[str, Any]:
+    return {field.name: getattr(entry, field.name) for field in fields(entry)}
 
 
 def _adds_up(entries: Mapping[str, PremiumEntry], last: str) -> bool:

@@ -2,11 +2,13 @@
 
 import datetime
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Unpack
 
 from eppfee_client.lists.cells.amounts import looks_like_amount
+from eppfee_client.lists.cells.flags import FLAGS
 from eppfee_client.lists.cells.headings import mentions_money
-from eppfee_client.lists.cells.layout import Columns, Format, Layout, find_layout
+from eppfee_client.lists.cells.layout import Columns, Format, Layout, find_layout, has_status_word
 from eppfee_client.lists.cells.names import NameReader, is_full_name
 from eppfee_client.lists.cells.sheets import open_table
 from eppfee_client.lists.files.options import Options, Source, SourceOptions
@@ -17,10 +19,6 @@ from eppfee_client.lists.formats.validation import open_list
 from eppfee_client.lists.name_lists import Status, UnavailableList
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import ListError
-
-_YES = {"true", "yes", "y", "1", "1.0", "available", "free", "wahr", "vrai", "verdadero"}
-_NO = {"false", "no", "n", "0", "0.0", "unavailable", "not available", "falsch", "faux", "falso"}
-_UNKNOWN = {"", "-", "?", "none", "null", "unknown"}
 
 
 def read_unavailable_list(
@@ -61,6 +59,8 @@ def read_unavailable_list(
                 lambda name, old, new: old,
             )
         else:
+            # Nomulus's lists have an auth code or name servers after some statuses.
+            layout = replace(layout, open_ended=layout.columns.get("status") == layout.filled - 1)
             statuses = scan(
                 layout, layout.rows(), names, lambda row: _status(layout.fields(row)), _repeated
             )
@@ -75,7 +75,8 @@ def _shape(cells: list[str]) -> str | None:
     size = max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
     if size < 2:
         return "name status" if len(cells) > 1 else "name"
-    if size == 2 and not is_full_name(cells[1]):
+    has_status_second = has_status_word(cells[1]) and not any(map(has_status_word, cells[2:]))
+    if (size == 2 or has_status_second) and not is_full_name(cells[1]):
         return "name status"
     # A fourth column is a time, which is not read.
     return " ".join(["tld", "name", "status", "-"][: len(cells)]) if size <= 4 else None
@@ -86,12 +87,12 @@ def _not_available(layout: Layout) -> Iterator[list[str]]:
     others = 0
     for row in filter(None, map(layout.fit, layout.rows())):
         require_calculated([flag := trim(row[layout.columns["available"]])])
-        if flag.lower() in _NO:
-            yield row
-        elif flag.lower() in _YES or flag.lower() in _UNKNOWN:
-            others += 1
-        else:
+        if flag.lower() not in FLAGS:
             raise ListError(f"{shorten(flag)!r} does not say whether the name is available")
+        if FLAGS[flag.lower()] is False:
+            yield row
+        else:
+            others += 1
     if others:
         layout.table.note(f"rows left out as available or unknown: {others:,}")
 
@@ -102,7 +103,7 @@ def _status(cells: dict[str, str]) -> Status:
         raise ListError(f"{shorten(text)!r} is not a status")
     if text.lower() in ("available", "free"):
         raise ListError("a list of unavailable names cannot call a name available")
-    if text.lower() in _YES or text.lower() in ("false", "no", "n"):
+    if FLAGS.get(text.lower()) or text.lower() in ("false", "no", "n"):
         raise ListError(f"{text!r} is not a status: if it means available, head its column so")
     return Status(text)
 

@@ -1,0 +1,183 @@
+"""Where the names are in a user's own file: their column, and the row at which they start."""
+
+import re
+from itertools import islice
+from typing import NamedTuple
+
+from eppfee_client.lists.cells.headings import (
+    fields_in,
+    find_column,
+    is_result_header,
+    meaning,
+    name_column,
+)
+from eppfee_client.lists.cells.names import REMARK, domain_in, has_dot, is_label
+from eppfee_client.lists.files.table import HEAD_ROWS, Row, Table
+from eppfee_client.models.display import shorten
+from eppfee_client.models.errors import ListError
+
+_is_notes_heading = re.compile("(note|comment|remark)s?", re.IGNORECASE).fullmatch
+_is_labels_heading = re.compile(
+    r"(?i)(key ?word|word|brand|(search )?term|idea|phrase|label|sld)s?|brand names?|query"
+).fullmatch
+
+
+class Start(NamedTuple):
+    """The first row to read, the column of names, and whether that row is a header."""
+
+    row: Row
+    at: int
+    headed: bool
+
+
+class NameFinder:
+    """Looks at as few rows as it can, since a pipe may be slow, and notes what it guesses.
+
+    `labels` says that bare labels count as names, and `header_likely` that the file is of a kind
+    that usually has a header.
+    """
+
+    def __init__(self, table: Table, *, labels: bool, header_likely: bool) -> None:
+        self._table, self._labels, self._likely = table, labels, header_likely
+
+    def find(self, column: str | int | None, header: bool | None) -> Start | None:
+        """Return where to start, or None in an empty file. The arguments are the user's choices."""
+        column = self._locate(column)
+        if isinstance(column, str):
+            places = ((row, find_column(row.cells, column)) for row in self._table.peek())
+            return next(Start(row, at, True) for row, at in places if at is not None)
+        notes = len(self._table.notes)
+        start = self._guess(column)
+        if start and header is not None and header != start.headed:
+            del self._table.notes[notes:]
+            return Start(start.row if header else next(self._table.peek()), start.at, header)
+        if start and header is None:
+            self._doubt_header(start)
+        if start and column is None:
+            self._doubt_column(start)
+        return start
+
+    def _locate(self, column: str | int | None) -> str | int | None:
+        """Refuse a column that the first rows lack. A letter that is no heading gives its number."""
+        if column is None:
+            return None
+        widest: list[str] = []
+        for row in islice(self._table.peek(), HEAD_ROWS):
+            index = find_column(row.cells, column)
+            if index is not None and index < len(row.cells):
+                return column
+            widest = max(widest, row.cells, key=len)
+        if isinstance(column, str) and re.fullmatch("[A-Z]", column):
+            return self._locate(ord(column) - ord("A") + 1)
+        found = shorten(", ".join(map(repr, widest)), 200) or "none"
+        if isinstance(column, str):
+            raise ListError(f"no column has the heading {column!r}: the columns are {found}")
+        if widest:
+            raise ListError(f"there is no column {column}: the columns are {found}")
+        return column
+
+    def _guess(self, column: int | None) -> Start | None:
+        above: list[Row] = []
+        for row in islice(self._table.peek(), HEAD_ROWS):
+            named, at = _named(row), self._heading_at(row)
+            if not named and at is not None and self._is_header(row, at, above):
+                if not self._is_title(row, at):
+                    return Start(row, column - 1 if column else at, True)
+                self._table.note(f"line {row.line} was taken for a title: {shorten(row.cells[at])}")
+                continue
+            if named:
+                return self._above_names(above, row, column - 1 if column else named[0])
+            above.append(row)
+            if self._labels and not self._likely and at is None and is_label(row.cells[0]):
+                break
+        if not above:
+            return None
+        worded = (at for at, cell in enumerate(above[-1].cells) if _is_word(cell))
+        return Start(above[0], column - 1 if column else next(worded, 0), False)
+
+    def _heading_at(self, row: Row) -> int | None:
+        """Return the column with a heading of names. With TLDs to add, keywords beat full names."""
+        at = name_column(row.cells)
+        if not self._labels or is_result_header(row.cells):
+            return at
+        for_labels = next((n for n, cell in enumerate(row.cells) if _is_labels_heading(cell)), at)
+        if at is None or at == for_labels:
+            return for_labels
+        below = self._below(row)
+        return for_labels if below and not is_label(_cell(below, at)) else at
+
+    def _below(self, row: Row) -> Row | None:
+        return next((each for each in self._table.peek() if each.line > row.line), None)
+
+    def _is_header(self, row: Row, at: int, above: list[Row]) -> bool:
+        if not self._labels or not is_label(row.cells[at]):
+            return True
+        several = _filled(row) > 1
+        if any(is_label(_cell(each, at)) for each in above):
+            headings = sum(bool(meaning(cell) or _is_notes_heading(cell)) for cell in row.cells)
+            return headings > 1 or (several and above[-1].line < row.line - 1)
+        return several or self._likely
+
+    def _is_title(self, row: Row, at: int) -> bool:
+        """Say whether a lone heading, such as "Domains", stands above the real header."""
+        below = self._below(row) if _filled(row) == 1 else None
+        if below is None or domain_in(_cell(below, at)):
+            return False
+        if (heading_at := self._heading_at(below)) is not None and not _named(below):
+            return _filled(below) > 1 or not (self._labels and below.cells[heading_at].islower())
+        return len(row.cells) == 1 < _filled(below) and not self._labels
+
+    def _above_names(self, above: list[Row], first: Row, at: int) -> Start:
+        """Decide what the rows above the first full name are."""
+        if not above:
+            return Start(first, at, False)
+        *titles, last = above
+        if not titles and name_column(last.cells) == at:
+            return Start(last, at, True)  # It was taken for a label, and is a heading after all.
+        # A word that no TLD can complete is a heading. Narrower rows above it are titles.
+        is_word = _cell(last, at) and not has_dot(_cell(last, at)) and not self._labels
+        if is_word and self._likely and all(_filled(each) < _filled(last) for each in titles):
+            self._table.note(f"line {last.line} was taken for a header")
+            return Start(last, at, True)
+        return Start(above[0], at, False)
+
+    def _doubt_header(self, start: Start) -> None:
+        """Among bare labels, a heading looks like one more of them."""
+        word, line = _cell(start.row, start.at), start.row.line
+        if not (self._labels and is_label(word)):
+            return
+        if start.headed and _filled(start.row) == 1:
+            self._table.note(f"line {line} was taken for a header: {word}")
+        elif not start.headed and (not word.islower() or self._heading_at(start.row) is not None):
+            self._table.note(f"line {line} was taken for a name, not a heading: {word}")
+
+    def _doubt_column(self, start: Start) -> None:
+        """Say which column was taken, if another has a heading of names or holds bare labels."""
+        header, first = start.row.cells if start.headed else [], start.row
+        if _filled(first) < 2 or is_result_header(header):
+            return
+        rivals = {at for at, field in enumerate(fields_in(header)) if field == "name"}
+        if self._labels:
+            rivals |= {at for at, cell in enumerate(header) if _is_labels_heading(cell)}
+            first = self._below(first) or first if header else first
+            if not (header and is_label(_cell(first, start.at))):
+                rivals |= {at for at, cell in enumerate(first.cells) if _is_word(cell)}
+        if rivals - {start.at}:
+            heading = f" ({shorten(header[start.at])!r})" if header else ""
+            self._table.note(f"column {start.at + 1}{heading} was taken for the names")
+
+
+def _named(row: Row) -> list[int]:
+    return [at for at, cell in enumerate(row.cells) if domain_in(REMARK.sub("", cell).strip())]
+
+
+def _cell(row: Row, at: int) -> str:
+    return row.cells[at] if at < len(row.cells) else ""
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _is_word(cell: str) -> bool:
+    return is_label(cell) and not cell.isdigit()
