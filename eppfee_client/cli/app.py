@@ -11,6 +11,7 @@ from eppfee_client.cli import orders
 from eppfee_client.cli.balance import balance
 from eppfee_client.cli.check.command import check
 from eppfee_client.cli.decode.command import decode
+from eppfee_client.cli.diff import diff
 from eppfee_client.cli.doctor.command import doctor
 from eppfee_client.cli.hello import hello
 from eppfee_client.cli.lists import commands as lists
@@ -18,7 +19,7 @@ from eppfee_client.cli.sandbox import sandbox
 
 # Typer's own tracebacks show local variables, and so would show a password.
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (check, doctor, hello, balance, decode, sandbox):
+for command in (check, diff, doctor, hello, balance, decode, sandbox):
     app.command()(command)
 app.add_typer(lists.app, name="list")
 app.add_typer(orders.app, name="orders")

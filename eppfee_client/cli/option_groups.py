@@ -9,7 +9,7 @@ from typing import Annotated, Any, get_args
 import typer
 
 # In whichever command they stand, `--commands a --commands b` means `--commands a,b`.
-_COMMA_LISTS = ("commands", "tlds")
+_COMMA_LISTS = ("commands", "tlds", "period", "only")
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
 
+import typer
 from rich.cells import cell_len
 
 from eppfee_client.models.display import cell_text
@@ -70,18 +71,29 @@ def format_table(
 def _columns_that_fit(
     columns: Sequence[Sequence[str]], widths: list[int], amounts: list[bool], key: int, room: int
 ) -> list[int]:
-    """Give room to the name, its availability, amounts, and then what most rows fill."""
+    """Give room to the name, its availability, amounts from the left, and then what most rows fill."""
 
     def rank(at: int) -> tuple[bool, bool, int, int]:
         is_minor, gaps = columns[at][0] != "available", columns[at].count("")
-        return is_minor, not amounts[at], gaps, max(widths[at], _NARROW_COLUMN)
+        if amounts[at]:
+            return is_minor, False, 0, at
+        return is_minor, True, gaps, max(widths[at], _NARROW_COLUMN)
 
-    shown, used = [key], widths[key]
+    shown, used, lacks_amount = [key], widths[key], False
     for at in sorted(range(len(columns)), key=rank):
-        if at != key and used + len(_GAP) + widths[at] <= room:
+        if at == key or (amounts[at] and lacks_amount):
+            continue
+        if used + len(_GAP) + widths[at] <= room:
             shown.append(at)
             used += len(_GAP) + widths[at]
+        else:
+            lacks_amount |= amounts[at]
     return sorted(shown)
+
+
+def counted(count: int, noun: str) -> str:
+    """Return words such as "1 name" or "1,200 names"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def format_fields(fields: Iterable[tuple[str, object]]) -> str:
@@ -104,6 +116,14 @@ def tell(message: str) -> None:
     """Say something on standard error: in one line for a log, and in whole words on a terminal."""
     room = shutil.get_terminal_size().columns if sys.stderr.isatty() else sys.maxsize
     print(*_flow([cell_text(f"eppfee: {message}")], room, "", _GAP), sep="\n", file=sys.stderr)
+
+
+def conclude(count: int, noun: str, scope: str = "") -> None:
+    """Say how many things were found, and exit with 1 if there were any."""
+    sys.stdout.flush()
+    print(f"{counted(count, noun) if count else f'no {noun}s'}{scope}", file=sys.stderr)
+    if count:
+        raise typer.Exit(1)
 
 
 def _flow(parts: Iterable[str], room: int, first: str = "", indent: str = "") -> Iterator[str]:

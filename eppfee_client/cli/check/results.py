@@ -4,21 +4,28 @@ Beside FILE lies FILE.resume. Its first line is the run's options, and each furt
 that was answered but filtered out, so that it is not asked again either.
 """
 
+import csv
+import io
 import json
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from eppfee_client.cli.check.name_source import SeenNames
-from eppfee_client.cli.check.rows import Format, Row, Writer, csv_header, make_writer, read_row
+from eppfee_client.cli.check.rows import Row, Writer, csv_header, make_writer, read_row
+from eppfee_client.cli.check.run_options import RunOptions
+from eppfee_client.cli.check.summary import Summary
+from eppfee_client.cli.formats import Format
 from eppfee_client.cli.tables import tell
 from eppfee_client.lists.cells.names import is_label
+from eppfee_client.lists.formats.results import stream_results
 from eppfee_client.models.errors import EppError, InvalidArgument
+from eppfee_client.models.period import PER_YEAR
 from eppfee_client.models.quotes import Quote
 
 RESUME_VERSION = 1
@@ -36,31 +43,21 @@ def resume_file(path: Path) -> Path:
     return Path(f"{path}.resume")
 
 
-@dataclass(frozen=True, kw_only=True)
-class RunOptions:
-    """All that decides what a row says, and which names get one."""
-
-    format: Format
-    registry: list[str]
-    dialect: str | None
-    commands: list[str]
-    period: str | None
-    currency: str | None
-    phase: str | None
-    subphase: str | None
-    idn_table: str | None
-    tlds: list[str]
-    premium_only: bool
-    available_only: bool
-
-
 class Results:
     """Takes each quote: as a row, or as a name that the filters left out."""
 
     def __init__(
-        self, writer: Writer, file: TextIO, journal: TextIO | None, options: RunOptions, errors: int
+        self,
+        writer: Writer,
+        file: TextIO,
+        journal: TextIO | None,
+        options: RunOptions,
+        summary: Summary | None,
     ) -> None:
-        self.errors = errors
+        self.errors = 0
+        self.summary = summary
+        #: The currencies of the prices that were held to --max-price.
+        self.limited_currencies: set[str] = set()
         #: Whether a resumed run would ask about some name again.
         self.may_pass = False
         self.has_bare_labels = False
@@ -71,19 +68,20 @@ class Results:
         self._journal = journal
         self._options = options
 
-    def add(self, quote: Quote) -> None:
-        """Record a quote. Errors are never filtered out."""
+    def add(self, quote: Quote, kept: Sequence[str]) -> None:
+        """Record a quote, with the cells that are kept from its input. Errors are never filtered out."""
         if quote.error is not None:
             self.errors += 1
             self.may_pass |= _may_pass(quote.error)
             self.has_bare_labels |= is_label(quote.name)
         self.is_untouched = False
-        if quote.error or not (
-            (self._options.premium_only and not quote.premium)
-            or (self._options.available_only and not quote.available)
-        ):
+        if self._options.max_prices:
+            self.limited_currencies.update(each.currency for each in quote.prices if each.currency)
+        if self._options.passes(quote):
             self.has_rows = True
-            self._writer.write(quote)
+            self._writer.write(quote, kept)
+            if self.summary:
+                self.summary.add(quote)
         elif self._journal:
             self._journal.write(quote.name + "\n")
 
@@ -95,9 +93,15 @@ class Results:
 
 @contextmanager
 def open_results(
-    path: Path | None, options: RunOptions, seen: SeenNames, *, resume: bool, overwrite: bool
+    path: Path | None,
+    options: RunOptions,
+    seen: SeenNames,
+    summary: Summary | None,
+    *,
+    resume: bool,
+    overwrite: bool,
 ) -> Iterator[Results]:
-    """Give the results of a run. When resuming, `seen` gets the names that are done."""
+    """Give the results of a run. When resuming, `seen` and `summary` get what is done."""
     with ExitStack() as stack:
         file, journal, errors, is_empty = sys.stdout, None, 0, True
         is_new = path is not None and not os.path.lexists(path)
@@ -109,13 +113,17 @@ def open_results(
                 journal = stack.enter_context(_open_journal(path, options, seen, resume, exists))
             if resume and exists:
                 errors = _keep_answered_rows(path, options, seen)
+                if summary:
+                    for quote in stream_results(path):
+                        summary.add(quote)
             file = stack.enter_context(
                 path.open("a" if resume else "w", encoding="utf-8", newline="")
             )
             is_empty = not resume or path.stat().st_size == 0
-        writer = make_writer(options.format, file, options.commands, header=is_empty)
+        writer = make_writer(file, options, header=is_empty)
         stack.callback(writer.finish)
-        results = Results(writer, file, journal, options, errors)
+        results = Results(writer, file, journal, options, summary)
+        results.errors = errors
         try:
             yield results
         except BaseException:
@@ -145,7 +153,7 @@ def _open_journal(
             os.truncate(path, 0)  # First, so that old rows never lie beside new options.
         file.truncate(kept)
         if not kept:
-            file.write(json.dumps({"version": RESUME_VERSION, "options": asdict(options)}) + "\n")
+            file.write(json.dumps({"version": RESUME_VERSION, "options": options.stored()}) + "\n")
             file.flush()
         yield file
 
@@ -193,12 +201,26 @@ def _other_options(path: Path, difference: str) -> InvalidArgument:
     return InvalidArgument(f"cannot resume: {path} was made with other options ({difference})")
 
 
+def _records(file: BinaryIO, options: RunOptions) -> Iterator[bytes]:
+    """Yield each row. In CSV, a kept cell can have line breaks between its quotation marks."""
+    record = b""
+    for line in file:
+        record += line
+        if not (options.kept_columns and options.format is Format.CSV and record.count(b'"') % 2):
+            yield record
+            record = b""
+    if record:
+        yield record.rstrip(b"\n")  # It is torn, wherever it ends.
+
+
 def _rows(path: Path, options: RunOptions) -> Iterator[tuple[bytes, Row | None]]:
-    """Return each whole line with its row; a CSV header has none."""
-    header = ",".join(csv_header(options.commands))
+    """Return the bytes of each whole row, with what it says; a CSV header says nothing."""
+    csv.field_size_limit(2**31 - 1)  # A registry's text may be as long as a frame.
+    csv.writer(written := io.StringIO(), lineterminator="").writerow(csv_header(options))
+    header = written.getvalue()
     with path.open("rb") as file:
-        for number, line in enumerate(file, 1):
-            text = line.decode("utf-8-sig", "replace").strip()
+        for number, line in enumerate(_records(file, options), 1):
+            text = line.decode("utf-8-sig", "replace").strip().replace("\r\n", "\n")
             is_header = options.format is Format.CSV and number == 1
             if "\r" in text:  # Else all its rows would pass for one torn line, and be dropped.
                 raise InvalidArgument(
@@ -216,7 +238,7 @@ def _rows(path: Path, options: RunOptions) -> Iterator[tuple[bytes, Row | None]]
                 )
             if not text.strip(","):
                 continue
-            row = None if is_header else read_row(options.format, text, options.commands)
+            row = None if is_header else read_row(text, options)
             if not is_header and row is None:
                 raise InvalidArgument(
                     f"cannot resume: line {number} of {path} is not a {options.format} result row"
@@ -227,13 +249,14 @@ def _rows(path: Path, options: RunOptions) -> Iterator[tuple[bytes, Row | None]]
 def _check_rows_fit(path: Path, options: RunOptions) -> None:
     """Without the file of options, go by what the rows show."""
     for _, row in _rows(path, options):
-        if row is None or not row.periods:
+        if row is None or not row.priced:
             continue
-        if set(row.periods) - {"custom"} != set(options.commands):
-            raise _other_options(path, f"it has prices for {', '.join(map(str, row.periods))}")
-        for command in ("create", "renew"):
-            if row.periods.get(command) not in (None, options.period or "1y"):
-                raise _other_options(path, f"its period is {row.periods[command]}")
+        commands = dict.fromkeys(str(command) for command, _ in row.priced)
+        if commands.keys() - {"custom"} != set(options.commands):
+            raise _other_options(path, f"it has prices for {', '.join(commands)}")
+        for command, period in row.priced:
+            if command in PER_YEAR and period not in (None, *(options.period or "1y").split(",")):
+                raise _other_options(path, f"its period is {period}")
 
 
 def _keep_answered_rows(path: Path, options: RunOptions, seen: SeenNames) -> int:

@@ -2,62 +2,23 @@
 
 import csv
 import json
+import re
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from decimal import Decimal
-from enum import StrEnum
-from pathlib import Path
 from typing import NamedTuple, Protocol, TextIO
 
-from eppfee_client.cli.tables import format_table, tell
+from eppfee_client.cli.check.run_options import RunOptions
+from eppfee_client.cli.formats import Format
+from eppfee_client.cli.tables import format_table
 from eppfee_client.models.amounts import format_amount
-from eppfee_client.models.display import spreadsheet_text
-from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.models.display import printable, spreadsheet_text
 from eppfee_client.models.quotes import Quote, summary_table
+from eppfee_client.models.tabular import free_heading
 
 _PAGE_ROWS = 1000
-_OTHER_SPREADSHEETS = (
-    ".xls",
-    ".xlsb",
-    ".xlsm",
-    ".xlt",
-    ".xltx",
-    ".xltm",
-    ".ods",
-    ".ots",
-    ".fods",
-    ".numbers",
-)
-
-
-class Format(StrEnum):
-    """How results are written."""
-
-    TABLE = "table"
-    CSV = "csv"
-    JSONL = "jsonl"
-    XLSX = "xlsx"
-
-    @classmethod
-    def for_output(cls, path: Path | None, chosen: "Format | None") -> "Format":
-        """Return the format: by default a table on the screen, and by its ending for a file."""
-        if path is None:
-            if chosen is cls.XLSX:
-                raise InvalidArgument("--format xlsx needs --output FILE.xlsx")
-            return chosen or cls.TABLE
-        ending = path.suffix.lower()
-        if ending in _OTHER_SPREADSHEETS:
-            raise InvalidArgument(f"cannot write {ending} files: end --output in .xlsx or .csv")
-        endings = {".xlsx": cls.XLSX, ".csv": cls.CSV}
-        endings |= dict.fromkeys((".jsonl", ".ndjson", ".json"), cls.JSONL)
-        implied = endings.get(ending)
-        # A spreadsheet goes by the name, and would call the file damaged.
-        if chosen and implied and (chosen is cls.XLSX) != (implied is cls.XLSX):
-            raise InvalidArgument(
-                f"--format {chosen} does not go with a file that ends in {ending}"
-            )
-        if not (chosen or implied) and ending not in ("", ".txt"):
-            tell(f"{path} is written as plain CSV, with commas, whatever its ending")
-        return chosen or implied or cls.CSV
+# Not before what our readers would take for a comment.
+_LINE_BREAK = re.compile(r"(?:\r\n?+|\n)(?! *[#`])")
 
 
 def json_value(value: object) -> str:
@@ -68,74 +29,99 @@ def json_value(value: object) -> str:
 class Writer(Protocol):
     """Writes quotes in one format."""
 
-    def write(self, quote: Quote) -> None:
-        """Add a row."""
+    def write(self, quote: Quote, kept: Sequence[str]) -> None:
+        """Add a row. `kept` has the input's cells."""
 
     def finish(self) -> None:
         """Write whatever was held back."""
 
 
+def _checked_at(quote: Quote) -> str | None:
+    """Return when the registry answered. For a quote that does not say, that is about now."""
+    is_answer = quote.source == "registry" and not quote.error
+    moment = quote.checked_at or (datetime.now(UTC) if is_answer else None)
+    return f"{moment:%Y-%m-%dT%H:%M:%SZ}" if moment else None
+
+
+def _extras(quote: Quote, kept: Sequence[str], options: RunOptions) -> dict[str, str | None]:
+    """Return the cells that follow the prices, by their headings."""
+    extras = {"checked_at": _checked_at(quote)} if options.timestamps else {}
+    if options.kept_columns:
+        extras.update(zip(options.kept_columns, kept, strict=True))
+    return extras
+
+
 class TableWriter:
     """Aligns a page at a time, so that memory stays flat."""
 
-    def __init__(self, file: TextIO) -> None:
-        self._file = file
-        self._page: list[Quote] = []
+    def __init__(self, file: TextIO, options: RunOptions) -> None:
+        self._file, self._options = file, options
+        self._page: list[tuple[Quote, dict[str, str | None]]] = []
 
-    def write(self, quote: Quote) -> None:
-        self._page.append(quote)
+    def write(self, quote: Quote, kept: Sequence[str]) -> None:
+        self._page.append((quote, _extras(quote, kept, self._options)))
         if len(self._page) >= _PAGE_ROWS:
             self.finish()
 
     def finish(self) -> None:
         page, self._page = self._page, []
         if page:
-            self._file.write(format_table(*summary_table(page), file=self._file))
+            headers, rows = summary_table([quote for quote, _ in page])
+            for heading in page[0][1]:
+                headers.append(free_heading(heading, headers))
+            for row, (_, extras) in zip(rows, page, strict=True):
+                row.extend(extras.values())
+            self._file.write(format_table(headers, rows, file=self._file))
 
 
 class JsonLinesWriter:
     """One object a line, in ASCII, so that no character in it can drive a terminal."""
 
-    def __init__(self, file: TextIO) -> None:
-        self._file = file
+    def __init__(self, file: TextIO, options: RunOptions) -> None:
+        self._file, self._options = file, options
         self._encode = json.JSONEncoder(default=json_value).encode
 
-    def write(self, quote: Quote) -> None:
-        self._file.write(self._encode(quote.to_dict()) + "\n")
+    def write(self, quote: Quote, kept: Sequence[str]) -> None:
+        self._file.write(self._encode(quote.to_dict() | _extras(quote, kept, self._options)) + "\n")
 
     def finish(self) -> None:
         """Nothing is held back."""
 
 
-def csv_header(commands: Sequence[str]) -> list[str]:
-    """Return the columns: the quote's own, then each command's net and period."""
-    prices = [column for command in commands for column in (command, f"{command}_period")]
-    return ["name", "available", "premium", "class", "reason", "error", "currency", *prices]
+def csv_header(options: RunOptions) -> list[str]:
+    """Return the first row of a CSV file."""
+    return list(map(spreadsheet_text, options.headings))
+
+
+def _users_text(cell: str) -> str:
+    """Return a cell that is no formula and cannot drive a terminal, but keeps its line breaks."""
+    first, *more = _LINE_BREAK.split(cell)
+    return "\n".join([spreadsheet_text(first), *map(printable, more)])
 
 
 class CsvWriter:
-    """One line a name."""
+    """One row a name."""
 
-    def __init__(self, file: TextIO, commands: Sequence[str], *, header: bool) -> None:
+    def __init__(self, file: TextIO, options: RunOptions, *, header: bool) -> None:
         self._csv = csv.writer(file, lineterminator="\n")
-        self._commands = commands
+        self._options = options
         if header:
-            self._csv.writerow(csv_header(commands))
+            self._csv.writerow(csv_header(options))
 
-    def write(self, quote: Quote) -> None:
+    def write(self, quote: Quote, kept: Sequence[str]) -> None:
         currencies = dict.fromkeys(price.currency for price in quote.prices if price.currency)
         notes, cells = [quote.reason], []
-        for command in self._commands:
-            found = [price for price in quote.prices if price.command == command]
-            if len(found) > 1 and len(set(found)) > 1:
-                notes.append(f"several {command} prices: {', '.join(map(repr, found))}")
-                found = []
-            price = found[0] if found else None
+        for column in self._options.prices:
+            if len(found := column.prices(quote)) > 1:
+                notes.append(f"several {column.heading} prices: {', '.join(map(repr, found))}")
+            price = found[0] if len(found) == 1 else None
             notes.append(price.reason if price else None)
             if price and len(currencies) > 1:
-                notes.append(f"{command} is in {price.currency}")
+                notes.append(f"{column.heading} is in {price.currency}")
             cells.append("" if price is None or price.net is None else format_amount(price.net))
-            cells.append(str(price.period) if price and price.period else "")
+            if not column.period:
+                cells.append(str(price.period) if price and price.period else "")
+        cells += (_users_text(cell or "") for cell in _extras(quote, kept, self._options).values())
         flags = (
             {True: "true", False: "false", None: ""}[f] for f in (quote.available, quote.premium)
         )
@@ -148,32 +134,32 @@ class CsvWriter:
         """Nothing is held back."""
 
 
-def make_writer(kind: Format, file: TextIO, commands: Sequence[str], *, header: bool) -> Writer:
-    """Return the writer of a format."""
-    if kind is Format.CSV:
-        return CsvWriter(file, commands, header=header)
-    return JsonLinesWriter(file) if kind is Format.JSONL else TableWriter(file)
+def make_writer(file: TextIO, options: RunOptions, *, header: bool) -> Writer:
+    """Return the writer of a run's format."""
+    if options.format is Format.CSV:
+        return CsvWriter(file, options, header=header)
+    return (JsonLinesWriter if options.format is Format.JSONL else TableWriter)(file, options)
 
 
 class Row(NamedTuple):
-    """What a resumed run needs of a written row. `periods` maps each priced command to its own."""
+    """What a resumed run needs of a written row. `priced` has each price's command and period."""
 
     name: str
     error: str | None
-    periods: dict[str, str | None]
+    priced: list[tuple[str, str | None]]
 
 
-def read_row(kind: Format, line: str, commands: Sequence[str]) -> Row | None:
-    """Read one written line, or return None if it is not one."""
+def read_row(line: str, options: RunOptions) -> Row | None:
+    """Read one written row, or return None if it is not one."""
     try:
-        if kind is Format.JSONL:
+        if options.format is Format.JSONL:
             row = json.loads(line)
-            periods = {price["command"]: price["period"] for price in row["prices"]}
+            priced = [(price["command"], price["period"]) for price in row["prices"]]
         else:
-            row = dict(zip(csv_header(commands), next(csv.reader([line])), strict=True))
-            periods = {name: row[f"{name}_period"] or None for name in commands}
+            row = dict(zip(options.headings, next(csv.reader([line])), strict=True))
+            priced = [(name, row.get(f"{name}_period") or None) for name in options.commands]
         name, error = str(row["name"]), str(row["error"] or "") or None
     except (ValueError, TypeError, KeyError, RecursionError, csv.Error):
         return None
     # Someone's row of totals has the right number of cells too.
-    return Row(name, error, periods) if error or "." in name else None
+    return Row(name, error, priced) if error or "." in name else None

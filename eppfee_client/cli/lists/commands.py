@@ -2,6 +2,7 @@
 
 import os
 import re
+import secrets
 import sys
 from collections import Counter
 from collections.abc import Iterable
@@ -15,26 +16,31 @@ import typer
 
 from eppfee_client import lists
 from eppfee_client.cli.connection import RegistryOptions
+from eppfee_client.cli.hints import hinting, with_hint
 from eppfee_client.cli.lists.histogram import count_tiers, print_histogram
 from eppfee_client.cli.lists.mending import conforming
 from eppfee_client.cli.option_groups import with_option_groups
-from eppfee_client.lists import PremiumList, UnavailableList
+from eppfee_client.cli.tables import conclude, format_table
+from eppfee_client.lists import PremiumList, StandardList, UnavailableList
 from eppfee_client.lists.cells.headings import COMMANDS
 from eppfee_client.lists.files.options import Options, SourceOptions
 from eppfee_client.lists.formats.detection import kind_of
+from eppfee_client.lists.formats.results import result_headings
 from eppfee_client.lists.formats.validation import faults_of
+from eppfee_client.lists.name_lists import AnyList
 from eppfee_client.models.display import printable
 from eppfee_client.models.errors import InvalidArgument
 
 app = typer.Typer(
-    help="Work with premium price lists and lists of unavailable names.", no_args_is_help=True
+    help="Work with price lists and lists of unavailable names.", no_args_is_help=True
 )
 
 
 class Kind(StrEnum):
-    """The two kinds of list."""
+    """The kinds of list."""
 
     PREMIUM = "premium"
+    STANDARD = "standard"
     UNAVAILABLE = "unavailable"
 
 
@@ -52,6 +58,16 @@ def _option(help: str, *names: str, metavar: str | None = None) -> Any:
     )
 
 
+_FLAGS = (
+    "--kind",
+    "--tld",
+    "--encoding",
+    "--decimal-mark",
+    "--sheet",
+    "--column",
+    "--column status=COLUMN",
+)
+_NO_FORMAT = "a standard price list has no specification to follow: try eppfee list show"
 _MARK_HELP = "'.' or ',': settles what 1,250 means."
 _COLUMN_HELP = "A field's heading or number, such as create=Cost."
 
@@ -81,23 +97,29 @@ def validate(file: File, kind: KindOption = None) -> None:
 
     Example: eppfee list validate example-USD-2026-01-31-1.CSV.gz
     """
-    options = Options(**_access())
+    options = Options(**url_options())
     notes: list[str] = []
-    chosen: Any = kind or kind_of(file, options)
+    with hinting(["--kind"]):
+        chosen: Any = kind or kind_of(file, options)
+    if chosen == Kind.STANDARD:
+        raise InvalidArgument(_NO_FORMAT)
     count = _print_all(faults_of(file, options, chosen, notes))
     for note in () if count else notes:
         _note(note)
-    _conclude(count, "fault")
+    conclude(count, "fault")
 
 
 @app.command()
 @with_option_groups
 def show(file: File, kind: KindOption = None, *, reading: Reading) -> None:
-    """Summarise a list, with a histogram of its tiers or statuses.
+    """Summarise a list, with its TLDs' prices or a histogram of its tiers or statuses.
 
     Example: eppfee list show premiums.xlsx --tld example --currency USD
     """
     found = _read(file, kind, reading)
+    if isinstance(found, StandardList):
+        _show_standard(found)
+        return
     premium = isinstance(found, PremiumList)
     facts = {
         "kind": "premium prices" if premium else "unavailable names",
@@ -117,6 +139,14 @@ def show(file: File, kind: KindOption = None, *, reading: Reading) -> None:
         print_histogram(("status",), [((status.value,), count) for status, count in counts])
 
 
+def _show_standard(standard: StandardList) -> None:
+    _say("kind      standard prices")
+    _say(f"TLDs      {len(standard):,}")
+    if rows := standard.to_dicts():
+        keys = [key for key in rows[0] if any(row[key] is not None for row in rows)]
+        print("\n" + format_table(keys, ([row[key] for key in keys] for row in rows)), end="")
+
+
 @app.command()
 @with_option_groups
 def diff(old: File, new: File, kind: KindOption = None, *, reading: Reading) -> None:
@@ -124,11 +154,15 @@ def diff(old: File, new: File, kind: KindOption = None, *, reading: Reading) -> 
 
     Example: eppfee list diff example-USD-2026-01-31-1.CSV example-USD-2026-02-28-1.CSV
     """
+    options = Options(encoding=reading.encoding, sheet=reading.sheet)
+    with hinting(_FLAGS):
+        if any(os.path.isfile(file) and result_headings(file, options) for file in (old, new)):
+            _note("this misses changes between results of eppfee check: use eppfee diff OLD NEW")
     versions: list[Any] = [
         _read(old, kind, reading, which="old: "),
         _read(new, kind, reading, which="new: "),
     ]
-    _conclude(_print_all(lists.diff(*versions)), "change")
+    conclude(_print_all(lists.diff(*versions)), "change")
 
 
 @app.command()
@@ -156,6 +190,8 @@ def convert(
     Example: eppfee list convert premiums.xlsx --currency USD --date 2026-01-31 --to lists
     """
     found = _read(file, kind, reading, date)
+    if isinstance(found, StandardList):
+        raise InvalidArgument(_NO_FORMAT)
     if found.date is None:
         raise InvalidArgument("the file's name has no date: give the list's with --date")
     if isinstance(found, PremiumList):
@@ -183,20 +219,28 @@ def audit(
     commands: Annotated[
         str | None, typer.Option(help="What to compare. By default, every fee on the list.")
     ] = None,
+    kind: KindOption = None,
     *,
     reading: Reading,
     registry: RegistryOptions,
 ) -> None:
-    """Compare a premium list with the registry's prices. Exit 1 if they differ.
+    """Compare a price list with the registry's prices. Exit 1 if they differ.
+
+    For a standard list, one made-up name is checked under each TLD.
 
     Example: eppfee list audit example-USD-2026-01-31-1.CSV --profile example
     """
-    premiums = _read(file, Kind.PREMIUM, reading)
-    assert isinstance(premiums, PremiumList)
+    prices = _read(file, kind, reading, priced=True)
+    if isinstance(prices, UnavailableList):
+        raise InvalidArgument("a list of unavailable names has no prices to compare")
+    is_standard = isinstance(prices, StandardList)
+    # Long and random, so that no registry has it among its premium or registered names.
+    label = f"price{secrets.token_hex(7)}"
+    names = [f"{label}.{tld}" for tld in prices] if is_standard else prices
     listed = [
         command
         for command in COMMANDS
-        if any(entry.fee(command) is not None for entry in premiums.values())
+        if any(entry.fee(command) is not None for entry in prices.values())
     ]
     asked = commands.lower().replace(",", " ").split() if commands else listed or ["create"]
     if commands and (unlisted := [command for command in asked if command not in listed]):
@@ -205,17 +249,28 @@ def audit(
     async def compare() -> int:
         count = 0
         async with (
-            registry.open() as client,
-            client.check_stream(premiums, commands=asked, currency=premiums.currency) as stream,
+            (registry.open_routed if is_standard else registry.open)() as client,
+            client.check_stream(names, commands=asked, currency=prices.currency) as stream,
         ):
             async for quote in stream:
-                count += _print_all(lists.audit(premiums, [quote]))
+                found = list(lists.audit(prices, [quote]))
+                if is_standard and quote.premium:
+                    found = [
+                        lists.Difference(
+                            quote.name, "class", None, "standard", quote.fee_class or "premium"
+                        )
+                    ]
+                count += _print_all(str(each).removeprefix(label) for each in found)
         return count
 
-    _conclude(anyio.run(compare), "difference", f" in {len(premiums):,} names")
+    conclude(
+        anyio.run(compare),
+        "difference",
+        f" in {len(prices):,} {'TLDs' if is_standard else 'names'}",
+    )
 
 
-def _access() -> SourceOptions:
+def url_options() -> SourceOptions:
     """Return the settings for URLs. They come from the environment, to keep them out of `ps`."""
     user, password = os.environ.get("EPPFEE_LIST_USERNAME"), os.environ.get("EPPFEE_LIST_PASSWORD")
     return {
@@ -226,23 +281,35 @@ def _access() -> SourceOptions:
 
 
 def _read(
-    file: str, kind: Kind | None, reading: Reading, date: str | None = None, which: str = ""
-) -> PremiumList | UnavailableList:
-    options: SourceOptions = {**_access(), "encoding": reading.encoding, "sheet": reading.sheet}
+    file: str,
+    kind: Kind | None,
+    reading: Reading,
+    date: str | None = None,
+    which: str = "",
+    *,
+    priced: bool = False,
+) -> AnyList:
+    options: SourceOptions = {**url_options(), "encoding": reading.encoding, "sheet": reading.sheet}
     places = {
         field: int(column) if re.fullmatch("[0-9]{1,5}", column) else column
         for field, column in _pairs(reading.columns, "--column").items()
     }
-    given: dict[str, Any] = {"tld": reading.tld, "date": date, "columns": places, **options}
+    given: dict[str, Any] = {"date": date, "columns": places, **options}
     money: dict[str, Any] = {"currency": reading.currency, "decimal_mark": reading.decimal_mark}
-    priced = any(money.values()) or not places.keys().isdisjoint(COMMANDS)
-    found: PremiumList | UnavailableList
-    if (kind or ("premium" if priced else kind_of(file, Options(**options)))) == "premium":
-        found = lists.read_premium_list(file, **money, **given)
-    else:
-        found = lists.read_unavailable_list(file, **given)
+    priced = priced or any(money.values()) or not places.keys().isdisjoint(COMMANDS)
+    found: AnyList
+    with hinting(_FLAGS):
+        if priced and (reading.tld or "name" in places):
+            kind = kind or Kind.PREMIUM
+        kind = kind or Kind(kind_of(file, Options(**options), priced=priced))
+        if kind is Kind.STANDARD:
+            found = lists.read_standard_list(file, **money, **given)
+        elif kind is Kind.PREMIUM:
+            found = lists.read_premium_list(file, tld=reading.tld, **money, **given)
+        else:
+            found = lists.read_unavailable_list(file, tld=reading.tld, **given)
     for note in found.notes:
-        _note(which + note)
+        _note(which + with_hint(note, _FLAGS))
     return found
 
 
@@ -262,13 +329,6 @@ def _print_all(findings: Iterable[object]) -> int:
         _say(str(finding))
         count += 1
     return count
-
-
-def _conclude(count: int, noun: str, scope: str = "") -> None:
-    sys.stdout.flush()
-    print(f"{f'{count:,}' if count else 'no'} {noun}{'s' * (count != 1)}{scope}", file=sys.stderr)
-    if count:
-        raise typer.Exit(1)
 
 
 def _say(text: str) -> None:

@@ -1,6 +1,7 @@
-"""A table as an xlsx workbook (ECMA-376), written row by row.
+"""Tables as an xlsx workbook (ECMA-376), written row by row.
 
-Not with openpyxl, which puts a Decimal through a float: 9.95 is stored as 9.949999999999999.
+Not with openpyxl: its write-only mode is over three times slower (benchmarks/results.py), and it
+puts a Decimal through a float, so that 9.95 is stored as 9.949999999999999.
 """
 
 import re
@@ -8,7 +9,7 @@ import zipfile
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from itertools import chain, islice
-from typing import IO
+from typing import IO, NamedTuple
 from xml.sax.saxutils import escape
 
 from rich.cells import cell_len
@@ -16,7 +17,7 @@ from rich.cells import cell_len
 from eppfee_client.models.amounts import format_amount
 from eppfee_client.models.display import printable, shorten
 
-Cell = str | bool | Decimal | None
+Cell = str | bool | int | Decimal | None
 
 #: The rows of a sheet, less the header.
 MAX_ROWS = 2**20 - 1
@@ -33,7 +34,7 @@ _TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
 
 # Places in <cellXfs>. After them comes a style for each number of decimals.
-_HEADER, _TEXT, _AMOUNT = 1, 2, 3
+_HEADER, _TEXT, _FLAG, _AMOUNT = 1, 2, 3, 4
 _DECIMALS = range(_MAX_DIGITS + 1)
 _FIRST_OWN_FORMAT = 164
 
@@ -41,41 +42,53 @@ _FIRST_OWN_FORMAT = 164
 _LOOKS_ESCAPED = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def write_workbook(
-    file: IO[bytes], headers: Sequence[str], rows: Iterable[Sequence[Cell]], *, count: int
-) -> None:
-    """Write `count` rows under a bold, frozen header with filters. No cell is ever a formula."""
-    rows = iter(rows)
-    head = [headers, *islice(rows, _ROWS_MEASURED)]
+class Sheet(NamedTuple):
+    """A table of `length` rows under its headers."""
+
+    title: str
+    headers: Sequence[str]
+    rows: Iterable[Sequence[Cell]]
+    length: int
+
+
+def write_workbook(file: IO[bytes], *sheets: Sheet) -> None:
+    """Write each sheet under a bold, frozen header with filters. No cell is ever a formula."""
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, xml in _fixed_parts([sheet.title for sheet in sheets]).items():
+            archive.writestr(name, _DECLARATION + xml)
+        for number, sheet in enumerate(sheets, 1):
+            with archive.open(f"xl/worksheets/sheet{number}.xml", "w") as part:
+                _write_sheet(part, sheet)
+
+
+def _write_sheet(part: IO[bytes], sheet: Sheet) -> None:
     from openpyxl.utils import get_column_letter  # Slow to import.
 
-    letters = [get_column_letter(at + 1) for at in range(len(headers))]
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, xml in _fixed_parts().items():
-            archive.writestr(name, _DECLARATION + xml)
-        with archive.open("xl/worksheets/sheet1.xml", "w") as sheet:
-            extent = f"A1:{letters[-1]}{count + 1}"
-            sheet.write(_opening(head, extent).encode())
-            for number, row in enumerate(chain(head, rows), 1):
-                cells = "".join(
-                    _cell(f"{letter}{number}", value, _HEADER if number == 1 else _TEXT)
-                    for letter, value in zip(letters, row, strict=True)
-                    if value is not None
-                )
-                sheet.write(f'<row r="{number}">{cells}</row>'.encode())
-            sheet.write(f'</sheetData><autoFilter ref="{extent}"/></worksheet>'.encode())
+    rows = iter(sheet.rows)
+    head = [sheet.headers, *islice(rows, _ROWS_MEASURED)]
+    letters = [get_column_letter(at + 1) for at in range(len(sheet.headers))]
+    extent = f"A1:{letters[-1]}{sheet.length + 1}"
+    part.write(_opening(head, extent).encode())
+    for number, row in enumerate(chain(head, rows), 1):
+        cells = "".join(
+            _cell(f"{letter}{number}", value, _HEADER if number == 1 else _TEXT)
+            for letter, value in zip(letters, row, strict=True)
+            if value is not None
+        )
+        part.write(f'<row r="{number}">{cells}</row>'.encode())
+    part.write(f'</sheetData><autoFilter ref="{extent}"/></worksheet>'.encode())
 
 
-def _cell(place: str, value: str | bool | Decimal, text_style: int) -> str:
+def _cell(place: str, value: str | bool | int | Decimal, text_style: int) -> str:
     if isinstance(value, bool):
-        return f'<c r="{place}" t="b"><v>{value:d}</v></c>'
-    if isinstance(value, Decimal):
-        value = format_amount(value)
+        return f'<c r="{place}" s="{_FLAG}" t="b"><v>{value:d}</v></c>'
+    if not isinstance(value, str):
+        value = format_amount(Decimal(value))
         if len(value.replace(".", "").strip("-0")) <= _MAX_DIGITS:
             style = _AMOUNT + min(len(value.partition(".")[2]), _MAX_DIGITS)
             return f'<c r="{place}" s="{style}"><v>{value}</v></c>'
     # A spreadsheet counts a character beyond U+FFFF as two.
-    text = printable(value)
+    text = "\n".join(map(printable, value.split("\n"))) if "\n" in value else printable(value)
     text = shorten(text, _MAX_TEXT if text.isascii() else _MAX_TEXT // 2)
     text = _LOOKS_ESCAPED.sub("_x005F_", escape(text))
     tag = '<t xml:space="preserve">' if text != text.strip() else "<t>"
@@ -98,20 +111,28 @@ def _opening(head: Sequence[Sequence[Cell]], extent: str) -> str:
 
 
 def _styles() -> str:
+    # Without a format of their own, LibreOffice shows some booleans as 1 and 0.
+    codes = [
+        "&quot;TRUE&quot;;&quot;TRUE&quot;;&quot;FALSE&quot;",
+        *(f"#,##{0:.{n}f}" for n in _DECIMALS),
+    ]
     formats = "".join(
-        f'<numFmt numFmtId="{_FIRST_OWN_FORMAT + n}" formatCode="#,##{0:.{n}f}"/>'
-        for n in _DECIMALS
+        f'<numFmt numFmtId="{number}" formatCode="{code}"/>'
+        for number, code in enumerate(codes, _FIRST_OWN_FORMAT)
     )
     # Format 49 is "text": such a cell does not become a formula or a date even when it is edited.
-    styles = [(0, 0), (49, 1), (49, 0), *((_FIRST_OWN_FORMAT + n, 0) for n in _DECIMALS)]
+    # The indent keeps an amount apart from the text in the next column.
+    left, right = '<alignment horizontal="left"/>', '<alignment horizontal="right" indent="1"/>'
+    styles = [(0, 0, ""), (49, 1, left), (49, 0, left), (_FIRST_OWN_FORMAT, 0, left)]
+    styles += [(_FIRST_OWN_FORMAT + 1 + n, 0, right) for n in _DECIMALS]
     cells = "".join(
         f'<xf numFmtId="{number_format}" fontId="{font}" fillId="0" borderId="0" xfId="0" '
-        'applyNumberFormat="1" applyFont="1"/>'
-        for number_format, font in styles
+        f'applyNumberFormat="1" applyFont="1" applyAlignment="1">{alignment}</xf>'
+        for number_format, font, alignment in styles
     )
     face = '<sz val="11"/><name val="Calibri"/><family val="2"/>'
     return (
-        f'<styleSheet xmlns="{_MAIN}"><numFmts count="{len(_DECIMALS)}">{formats}</numFmts>'
+        f'<styleSheet xmlns="{_MAIN}"><numFmts count="{len(codes)}">{formats}</numFmts>'
         f'<fonts count="2"><font>{face}</font><font><b/>{face}</font></fonts>'
         '<fills count="2"><fill><patternFill patternType="none"/></fill>'
         '<fill><patternFill patternType="gray125"/></fill></fills>'
@@ -123,19 +144,26 @@ def _styles() -> str:
     )
 
 
-def _links(**targets: str) -> str:
+def _links(targets: dict[str, str]) -> str:
     links = "".join(
         f'<Relationship Id="rId{number}" Type="{_LINKS}/{kind}" Target="{target}"/>'
-        for number, (kind, target) in enumerate(targets.items(), 1)
+        for number, (target, kind) in enumerate(targets.items(), 1)
     )
     return f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">{links}</Relationships>'
 
 
-def _fixed_parts() -> dict[str, str]:
-    kinds = {"workbook": "sheet.main", "worksheets/sheet1": "worksheet", "styles": "styles"}
+def _fixed_parts(titles: Sequence[str]) -> dict[str, str]:
+    numbered = list(enumerate(titles, 1))
+    # The sheets come first, so that each has the link of its own number.
+    linked = {f"worksheets/sheet{n}.xml": "worksheet" for n, _ in numbered} | {
+        "styles.xml": "styles"
+    }
+    sheets = "".join(
+        f'<sheet name="{title}" sheetId="{n}" r:id="rId{n}"/>' for n, title in numbered
+    )
     overrides = "".join(
-        f'<Override PartName="/xl/{part}.xml" ContentType="{_TYPE}.{kind}+xml"/>'
-        for part, kind in kinds.items()
+        f'<Override PartName="/xl/{part}" ContentType="{_TYPE}.{kind}+xml"/>'
+        for part, kind in ({"workbook.xml": "sheet.main"} | linked).items()
     )
     return {
         "[Content_Types].xml": (
@@ -143,13 +171,11 @@ def _fixed_parts() -> dict[str, str]:
             'ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
             f'<Default Extension="xml" ContentType="application/xml"/>{overrides}</Types>'
         ),
-        "_rels/.rels": _links(officeDocument="xl/workbook.xml"),
+        "_rels/.rels": _links({"xl/workbook.xml": "officeDocument"}),
         "xl/workbook.xml": (
             f'<workbook xmlns="{_MAIN}" xmlns:r="{_LINKS}"><bookViews><workbookView/></bookViews>'
-            '<sheets><sheet name="Prices" sheetId="1" r:id="rId1"/></sheets></workbook>'
+            f"<sheets>{sheets}</sheets></workbook>"
         ),
-        "xl/_rels/workbook.xml.rels": _links(
-            worksheet="worksheets/sheet1.xml", styles="styles.xml"
-        ),
+        "xl/_rels/workbook.xml.rels": _links(linked),
         "xl/styles.xml": _styles(),
     }
