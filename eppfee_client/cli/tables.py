@@ -71,7 +71,7 @@ def format_table(
 def _columns_that_fit(
     columns: Sequence[Sequence[str]], widths: list[int], amounts: list[bool], key: int, room: int
 ) -> list[int]:
-    """Give room to the name, its availability, amounts from the left, and then what most rows fill."""
+    """Give room to the name, availability, amounts from the left, and then the fullest columns."""
 
     def rank(at: int) -> tuple[bool, bool, int, int]:
         is_minor, gaps = columns[at][0] != "available", columns[at].count("")

@@ -24,7 +24,8 @@ from eppfee_client.models.period import ONE_YEAR, PER_YEAR, Period, Periods, to_
 from eppfee_client.models.quotes import Quote, Quotes, premium_from_class
 
 _is_taken = re.compile(r"(?<!NOT[ _-])(?<![A-Z])(REGISTERED|RESERVED|BLOCKED|UNAVAILABLE)").search
-_is_withheld = re.compile("RESERVED|BLOCKED|COLLISION").search
+# A list that gives no status may be a list of reserved labels.
+_is_withheld = re.compile("RESERVED|BLOCKED|COLLISION|SUNRISE|^UNAVAILABLE$").search
 
 
 class _Row(NamedTuple):
@@ -107,6 +108,13 @@ class Lists:
         """Say whether a premium list has a name today, with a price or without."""
         return any(each.in_force(name) for each in self.premium)
 
+    def _is_reserved(self, name: str) -> bool:
+        """Say whether any list holds a name back, by its status or its class."""
+        words: list[str | None] = [each.get(name) for each in self.unavailable]
+        for entry in filter(None, (each.in_force(name) for each in self.premium)):
+            words += [entry.status, entry.fee_class]
+        return any(word and _is_withheld(word.upper()) for word in words)
+
     def _quote(self, text: str, wanted: _Wanted) -> Quote:
         try:
             name = normalize_name(text)
@@ -118,7 +126,7 @@ class Lists:
         rows = [
             _Row(each, it, each.currency) for each in self.premium if (it := each.in_force(name))
         ]
-        if not rows and not any(map(_is_withheld, statuses)):
+        if not rows and not self._is_reserved(name):
             zone = suffix_of(name)
             rows = [
                 _Row(each, it, it.currency) for each in self.standard if (it := each.in_force(zone))

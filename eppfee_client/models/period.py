@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Literal
+from typing import Any, Literal
 
 from eppfee_client.models.errors import InvalidArgument
 
@@ -59,7 +59,7 @@ def to_periods(value: Periods | None) -> tuple[Period, ...]:
     """Check one period or several, such as `[1, 2, 5]` or "1,2,5". Each length is kept once."""
     if value is None:
         return ()
-    given = value.split(",") if isinstance(value, str) else value
+    given: Any = value.split(",") if isinstance(value, str) else value
     if isinstance(given, bytes) or not isinstance(given, Iterable):
         given = [given]
     by_length: dict[int, Period] = {}

@@ -227,7 +227,7 @@ class Quotes(Mapping[str, Quote]):
         `column` holds the names, in any case or IDN form. A row with no quote gets missing values.
         A heading of yours that clashes with one of ours gets the suffix `_input`.
         """
-        if list(frame.columns).count(column) != 1:
+        if sum(each == column for each in frame.columns) != 1:
             headings = ", ".join(map(repr, frame.columns))
             raise InvalidArgument(f"column= must name one of the frame's columns: {headings}")
         places = {name: at for at, name in enumerate(self)}

@@ -415,7 +415,8 @@ def test_the_notes_on_each_file_are_shown_once(epp_sandbox, tmp_path):
     flags = ["--input", "in.csv", "--skip-unavailable", "held.csv", "--output", "out.xlsx"]
     assert run(epp_sandbox, *flags, cwd=tmp_path).stderr.splitlines() == [
         "eppfee: held.csv: the list has no names",
-        "eppfee: in.csv: only column 1 was read, and not b.example in column 2",
+        "eppfee: in.csv: only column 1 was read, and not b.example in column 2"
+        " (--column settles this)",
     ]
 
 

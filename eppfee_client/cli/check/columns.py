@@ -49,7 +49,7 @@ def price_columns(commands: Sequence[str], period: str | None) -> list[PriceColu
 
 
 def own_headings(prices: Iterable[PriceColumn], timestamps: bool) -> list[str]:
-    """Return our columns in CSV. A price has its period beside it, unless its heading gives that."""
+    """Return our columns in CSV. A price's period is beside it, or else in its heading."""
     headings = list(RESULT_COLUMNS)
     for column in prices:
         headings += (

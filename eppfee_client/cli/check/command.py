@@ -172,8 +172,9 @@ def check(
         raise InvalidArgument("--resume needs --output as xlsx, csv or jsonl")
     if resume and overwrite and not workbook:
         raise InvalidArgument("give only one of --resume and --overwrite")
+    read = [*inputs, *skipped, *map(Path, price_lists)]
     for written in filter(None, (output, workbook and draft_of(workbook))):
-        if any(is_same_file(Path(read), written) for read in (*inputs, *skipped, *price_lists)):
+        if any(is_same_file(each, written) for each in read):
             raise InvalidArgument(f"{written} is also an input: choose another --output")
     unavailable = list_answers.read_skipped(skipped, options.tlds)
     priced = list_answers.read_price_lists(price_lists, decimal_mark)

@@ -184,8 +184,8 @@ class NameSource:
                     tell(f"{path}: {with_hint(note, INPUT_FLAGS)}")
         if self._repeats:
             tell(
-                f"{counted(self._repeats, 'repeated name')}, such as {shorten(self._first_repeat)}: "
-                "each has one row, with the cells of its first"
+                f"{counted(self._repeats, 'repeated name')}, such as "
+                f"{shorten(self._first_repeat)}: each has one row, with the cells of its first"
             )
 
 
@@ -204,7 +204,7 @@ def parse_tlds(text: str) -> list[str]:
     words = text.replace(",", " ").split()
     for word in words:
         if word.lower().endswith(_FILE_ENDINGS) or os.path.isfile(word):
-            hint = f'--tlds takes TLDs, not a file: to use those in it, pass --tlds "$(cat {shlex.quote(word)})"'
+            hint = f'--tlds takes TLDs, not a file: pass --tlds "$(cat {shlex.quote(word)})"'
             if "." in word or os.sep in word:
                 raise InvalidArgument(hint)
             tell(f"{word} is taken for a TLD. {hint}")

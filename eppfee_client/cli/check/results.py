@@ -69,7 +69,7 @@ class Results:
         self._options = options
 
     def add(self, quote: Quote, kept: Sequence[str]) -> None:
-        """Record a quote, with the cells that are kept from its input. Errors are never filtered out."""
+        """Record a quote, with the cells kept from its input. Errors are never filtered out."""
         if quote.error is not None:
             self.errors += 1
             self.may_pass |= _may_pass(quote.error)

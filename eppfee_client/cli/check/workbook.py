@@ -43,7 +43,7 @@ def is_finished(path: Path, options: RunOptions) -> bool:
 def review_finished(
     path: Path, options: RunOptions, source: NameSource, seen: SeenNames, summary: Summary | None
 ) -> int:
-    """Hold a finished workbook to this run, as far as its rows show. Return how many have errors."""
+    """Check that a finished workbook's rows fit this run. Return how many have errors."""
     errors, lengths = 0, {period.months for period in to_periods(options.period)}
     for quote in stream_results(path):
         seen.add(quote.name)

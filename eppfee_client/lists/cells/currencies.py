@@ -83,7 +83,7 @@ class Currency:
 
     @property
     def lacks_third_decimal(self) -> bool:
-        """Whether it is known to have at most two decimals, whichever currency it turns out to be."""
+        """Whether it has at most two decimals, whichever currency it turns out to be."""
         return bool(self._possible) and self._possible <= CODES - _WITH_THOUSANDTHS
 
     @contextmanager

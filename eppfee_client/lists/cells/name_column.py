@@ -58,7 +58,7 @@ class NameFinder:
         return start
 
     def _locate(self, column: str | int | None) -> str | int | None:
-        """Refuse a column that the first rows lack. A letter that is no heading gives its number."""
+        """Refuse a column that the first rows lack. Turn a column's letter into its number."""
         if column is None:
             return None
         widest: list[str] = []

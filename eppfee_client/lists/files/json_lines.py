@@ -32,7 +32,8 @@ class JsonTable(Table):
 
     def objects(self) -> Iterator[dict[str, Any]]:
         """Yield each line's object. Its numbers are kept as text."""
-        for self._line, each in chain(self._seen, self._rest):
+        for line, each in chain(self._seen, self._rest):
+            self._line = line
             yield each
 
     @property

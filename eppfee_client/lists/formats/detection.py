@@ -29,7 +29,7 @@ def read_list(
 
 
 def kind_of(source: str, options: Options, *, priced: bool = False) -> Kind:
-    """Return a list's kind, by its file name, header or first rows. It may be known to be `priced`."""
+    """Return a list's kind, by its name, header or first rows. It may be known to be `priced`."""
     if kind := parse_file_name(os.path.basename(source)).kind:
         return kind
     if os.path.exists(source) and not (os.path.isfile(source) or os.path.isdir(source)):

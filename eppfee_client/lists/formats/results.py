@@ -185,7 +185,7 @@ class _CellReader:
         if "/" in currency:
             stated = re.search(rf"\b{heading} is in ([A-Z]{{3}})", row["reason"])
             currency = stated[1] if stated else ""
-        # Between commas, a point is a decimal point. Otherwise a spreadsheet may have grouped digits.
+        # Between commas, a point is a decimal point. Elsewhere it may group digits.
         if not (self._header.delimiter == "," and _is_plain_amount(cell)):
             sign = "-" if cell.startswith("-") else ""
             with self._money.for_one_row():

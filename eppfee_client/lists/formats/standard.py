@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Mapping
-from typing import Unpack, cast
+from typing import Any, Unpack, cast
 
 from eppfee_client.lists.cells.amounts import AmountReader, DecimalMark
 from eppfee_client.lists.cells.currencies import Currency
@@ -65,7 +65,7 @@ class _RowReader(EntryReader):
     def read(self, row: list[str]) -> StandardEntry:
         with self._money.for_one_row():
             entry = super().read(row)
-            fees = {command: entry.fee(command) for command in COMMANDS}
+            fees: dict[str, Any] = {command: entry.fee(command) for command in COMMANDS}
             return StandardEntry(None, **fees, effective=entry.effective, currency=self._money.code)
 
 
