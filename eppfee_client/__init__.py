@@ -14,6 +14,12 @@ from eppfee_client.extensions.launch import (
     LaunchCreate,
 )
 from eppfee_client.extensions.namestore import Namestore
+from eppfee_client.extensions.notices import (
+    AffectedSystem,
+    ChangeNotice,
+    Maintenance,
+    RestoreNotice,
+)
 from eppfee_client.extensions.rgp import DomainRestore, RestoreReport
 from eppfee_client.extensions.secdns import DnsKey, DsRecord, SecDns, SecDnsUpdate
 from eppfee_client.models.errors import (
@@ -41,7 +47,7 @@ from eppfee_client.models.errors import (
     TransportError,
 )
 from eppfee_client.models.intents import Intent
-from eppfee_client.models.money import Credit, Fee, Price
+from eppfee_client.models.money import Category, Credit, Fee, Price
 from eppfee_client.models.period import Period
 from eppfee_client.models.quotes import Quote, Quotes
 from eppfee_client.models.receipts import Balance, Receipt, Transfer
@@ -49,6 +55,7 @@ from eppfee_client.pool.stats import Stats
 from eppfee_client.pricing.dialects.charge import ChargeAck
 from eppfee_client.pricing.dialects.fee_builders import FeeAck, FeeCheck
 from eppfee_client.pricing.dialects.price import PriceAck, PriceCheck
+from eppfee_client.pricing.question import Ask
 from eppfee_client.protocol.command import Command, Context, Extension
 from eppfee_client.protocol.contact import (
     Contact,
@@ -79,17 +86,21 @@ from eppfee_client.protocol.host import (
 from eppfee_client.protocol.objects import Availability
 from eppfee_client.protocol.postal import Disclosure, PostalInfo
 from eppfee_client.protocol.response import Response
-from eppfee_client.replies.messages import Message
+from eppfee_client.replies.messages import Message, PendingResult
 from eppfee_client.replies.parsing import parse_response
 
 __all__ = [
+    "AffectedSystem",
     "AllocationToken",
+    "Ask",
     "AuthenticationError",
     "Availability",
     "Balance",
     "BillingEvent",
     "BillingFailure",
     "BlockingClient",
+    "Category",
+    "ChangeNotice",
     "ChargeAck",
     "Claims",
     "ClaimsNotice",
@@ -140,6 +151,7 @@ __all__ = [
     "LaunchCheck",
     "LaunchCreate",
     "ListError",
+    "Maintenance",
     "Message",
     "NameServer",
     "Namestore",
@@ -147,6 +159,7 @@ __all__ = [
     "ObjectNotFound",
     "OrderConflict",
     "OutcomeUnknown",
+    "PendingResult",
     "Period",
     "PoolTimeout",
     "PostalInfo",
@@ -162,6 +175,7 @@ __all__ = [
     "Receipt",
     "Registries",
     "Response",
+    "RestoreNotice",
     "RestoreReport",
     "SecDns",
     "SecDnsUpdate",

@@ -36,7 +36,6 @@ async def main(words: str, tld: str, profile: str | None) -> None:
                 except PriceUnavailable as error:
                     print(error, file=sys.stderr)
                     continue
-                assert price.net is not None
                 found.append((price.net, price.currency or "", quote.name))
 
     for net, currency, name in sorted(found):

@@ -25,7 +25,7 @@ async def main(url: str) -> None:
     client = Client(url, username="sandbox", password="sandbox-pw")
     async with Registries({"example": client}) as registries:
         price = (await client.check("gold.example"))["gold.example"].price("create")
-        assert_type(price.net, Decimal | None)
+        assert_type(price.net, Decimal)
         assert_type(await registries.create("gold.example", fee=price), Receipt)
         response = await client.execute(DomainInfo("gold.example"))
         assert_type(response.data, Domain)

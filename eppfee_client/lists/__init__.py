@@ -23,12 +23,14 @@ from eppfee_client.lists.name_lists import (
     UnavailableList,
 )
 from eppfee_client.lists.quoting import Lists
+from eppfee_client.models.errors import ListError
 
 __all__ = [
     "Change",
     "Difference",
     "Fault",
     "InvalidList",
+    "ListError",
     "Lists",
     "PremiumEntry",
     "PremiumList",

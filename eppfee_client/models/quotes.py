@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, ValuesView
 from dataclasses import KW_ONLY, dataclass, field
 from functools import lru_cache
 from itertools import islice, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from eppfee_client.models.display import MAX_HTML_ROWS, html_table
 from eppfee_client.models.errors import InvalidArgument, PriceUnavailable
@@ -19,7 +19,16 @@ from eppfee_client.models.period import PeriodLike, to_period
 from eppfee_client.models.tabular import data_frame, join_frames, quote_row, with_unicode_names
 
 if TYPE_CHECKING:
+    from decimal import Decimal
+
     import pandas
+
+    class KnownPrice(Price):
+        """Tells type checkers that a price has an amount. At run time it is `Price` itself."""
+
+        net: Decimal
+else:
+    KnownPrice = Price
 
 _NO_PRICE_CLASSES = {"", "reserved", "collision", "reserved collision", "token not supported"}
 _is_ordinary_word = re.compile(
@@ -87,7 +96,7 @@ class Quote(JsonForm):
         *,
         phase: str | None = None,
         subphase: str | None = None,
-    ) -> Price:
+    ) -> KnownPrice:
         """Return the one price of a command, or raise `PriceUnavailable`.
 
         Where several periods or phases were quoted, say which one; `phase=""` is the one that
@@ -106,7 +115,7 @@ class Quote(JsonForm):
                 f"{self.name} has several {command} prices ({choices}): name the period or phase"
             )
         if found and found[0].net is not None:
-            return found[0]
+            return cast(KnownPrice, found[0])
         reason = (found[0].reason if found else None) or self.error or self.reason
         what = f"{command} {wanted}" if wanted else command
         raise PriceUnavailable(f"no {what} price for {self.name}", reason=reason)

@@ -2,6 +2,16 @@
 
 from eppfee_client.testing.faults import Fault
 from eppfee_client.testing.registry import SandboxRegistry
+from eppfee_client.testing.state import Domain, LedgerEntry, Transfer
 from eppfee_client.testing.tiers import Tier
+from eppfee_client.testing.traffic import RecordedCommand
 
-__all__ = ["Fault", "SandboxRegistry", "Tier"]
+__all__ = [
+    "Domain",
+    "Fault",
+    "LedgerEntry",
+    "RecordedCommand",
+    "SandboxRegistry",
+    "Tier",
+    "Transfer",
+]

@@ -70,8 +70,8 @@ def settle_transfer(settings: Settings, state: State, name: str, *, approve: boo
         raise InvalidArgument(f"{settings._sponsor_id} has no pending transfer request for {name}")
     if approve:
         data = transfers.finish(state, domain, transfer, "clientApproved")
-        state.queue(Message("Transfer approved", data, transfer.bill))
+        state.queue(Message("Transfer approved", data, transfer._bill))
     else:
         data = transfers.finish(state, domain, transfer, "clientRejected")
-        state.book(LedgerEntry(name, "transfer-reject", -transfer.bill.net, None))
-        state.queue(Message("Transfer rejected", data, transfer.bill.refunded(transfer.bill.net)))
+        state.book(LedgerEntry(name, "transfer-reject", -transfer._bill.net, None))
+        state.queue(Message("Transfer rejected", data, transfer._bill.refunded(transfer._bill.net)))

@@ -53,7 +53,7 @@ class Transfer:
     losing: str
     requested: datetime
     acted: datetime
-    bill: Bill = field(repr=False)
+    _bill: Bill = field(repr=False)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

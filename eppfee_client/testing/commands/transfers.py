@@ -49,7 +49,7 @@ def query(call: Call) -> Result:
     party = call.settings._sponsor_id in (transfer.gaining, transfer.losing)
     if not party and auth_code(call.body) != domain.auth_code:
         raise Refusal(2201)
-    return Result(data=_describe(domain, transfer), extension=report(call, transfer.bill))
+    return Result(data=_describe(domain, transfer), extension=report(call, transfer._bill))
 
 
 def answer(call: Call) -> Result:
@@ -61,7 +61,7 @@ def answer(call: Call) -> Result:
     if call.settings._sponsor_id != (transfer.gaining if cancelling else transfer.losing):
         raise Refusal(2201, "That is for the other registrar to do")
     data = finish(call.state, domain, transfer, _ENDINGS[verb])
-    credit = refund(call, transfer.bill, transfer.bill.net) if cancelling else ""
+    credit = refund(call, transfer._bill, transfer._bill.net) if cancelling else ""
     return Result(data=data, extension=credit)
 
 
@@ -74,7 +74,7 @@ def begin(state: State, domain: Domain, gaining: str, bill: Bill) -> str:
         losing=domain.sponsor,
         requested=requested,
         acted=requested + timedelta(days=5),
-        bill=bill,
+        _bill=bill,
     )
     state.store(domain.name, replace(domain, transfer=transfer))
     return _describe(domain, transfer)
@@ -88,7 +88,7 @@ def finish(state: State, domain: Domain, transfer: Transfer, status: str) -> str
         domain = replace(
             domain,
             sponsor=transfer.gaining,
-            expires=add_years(domain.expires, transfer.bill.period.years),
+            expires=add_years(domain.expires, transfer._bill.period.years),
             transferred=transfer.acted,
             rgp_status=None,
             refund=None,
@@ -100,7 +100,7 @@ def finish(state: State, domain: Domain, transfer: Transfer, status: str) -> str
 
 def _describe(domain: Domain, transfer: Transfer) -> str:
     expires = {
-        "pending": add_years(domain.expires, transfer.bill.period.years),
+        "pending": add_years(domain.expires, transfer._bill.period.years),
         "clientApproved": domain.expires,
         "serverApproved": domain.expires,
     }
