@@ -3,6 +3,7 @@
 from eppfee_client._version import __version__
 from eppfee_client.changes.billing_hook import BillingEvent
 from eppfee_client.client.blocking.client import BlockingClient
+from eppfee_client.client.blocking.registries import BlockingRegistries
 from eppfee_client.client.client import Client
 from eppfee_client.client.registries import Registries
 from eppfee_client.extensions.allocation_token import AllocationToken
@@ -51,6 +52,7 @@ from eppfee_client.models.money import Category, Credit, Fee, Price
 from eppfee_client.models.period import Period
 from eppfee_client.models.quotes import Quote, Quotes
 from eppfee_client.models.receipts import Balance, Receipt, Transfer
+from eppfee_client.pool.frames import Frame
 from eppfee_client.pool.stats import Stats
 from eppfee_client.pricing.dialects.charge import ChargeAck
 from eppfee_client.pricing.dialects.fee_builders import FeeAck, FeeCheck
@@ -99,6 +101,7 @@ __all__ = [
     "BillingEvent",
     "BillingFailure",
     "BlockingClient",
+    "BlockingRegistries",
     "Category",
     "ChangeNotice",
     "ChargeAck",
@@ -136,6 +139,7 @@ __all__ = [
     "FeeCheck",
     "FeeMismatch",
     "FeeRequired",
+    "Frame",
     "Greeting",
     "Host",
     "HostCheck",

@@ -1,6 +1,14 @@
 """The client: one registry account."""
 
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections.abc import (
+    AsyncIterable,
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Iterable,
+    Mapping,
+    Sequence,
+)
 from contextlib import AbstractAsyncContextManager
 from datetime import date
 from typing import Any, Self, TypeVar
@@ -16,6 +24,7 @@ from eppfee_client.checks.object_checks import check_objects
 from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.checks.router import CheckRouter
 from eppfee_client.checks.stream import Names
+from eppfee_client.client.mapping import Item, map_calls
 from eppfee_client.client.messages import MessageQueue
 from eppfee_client.client.options import ClientOptions, taking
 from eppfee_client.client.profiles import load_profile
@@ -23,14 +32,14 @@ from eppfee_client.extensions.balance import BalanceInfo
 from eppfee_client.extensions.idn import IdnTable
 from eppfee_client.extensions.rgp import DomainRestore, RestoreReport
 from eppfee_client.models.amounts import Amount
-from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.models.errors import EppError, InvalidArgument
 from eppfee_client.models.intents import Intent
 from eppfee_client.models.money import Price
 from eppfee_client.models.period import PeriodLike
 from eppfee_client.models.quotes import Quote, Quotes
 from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.pool.pool import Pool
-from eppfee_client.pool.settings import check_seconds
+from eppfee_client.pool.settings import check_password, check_seconds
 from eppfee_client.pool.stats import Stats
 from eppfee_client.pool.upkeep import keep_sessions
 from eppfee_client.pricing.question import make_question
@@ -63,7 +72,6 @@ from eppfee_client.protocol.host import (
 from eppfee_client.protocol.objects import Availability, Operation
 from eppfee_client.protocol.postal import Disclosure, PostalInfo
 from eppfee_client.protocol.response import Response
-from eppfee_client.protocol.writing import check_token
 from eppfee_client.replies.messages import Message, PollAck, PollRequest
 from eppfee_client.runtime.reentrant import Reentrant
 from eppfee_client.runtime.telemetry import traced
@@ -84,8 +92,9 @@ class Client(Reentrant):
 
     Args:
         url: `tls://host[:700]`, `https://host/path`, or `tcp://` on loopback.
+        password: The text, or a function that is called, or awaited, before each login.
         cert, key, key_password, ca: Files for mutual TLS and a private CA. `cert` is PEM or
-            PKCS#12, and the others are PEM.
+            PKCS#12, and the others are PEM. They are read again for each new session.
         ssl_context: Your own TLS settings, instead of those four.
         server_hostname: The name to send and verify in TLS, if the URL is a tunnel or an address.
         proxy, proxy_password: An HTTP CONNECT proxy, as `http://[user@]host:port`.
@@ -97,6 +106,7 @@ class Client(Reentrant):
         timeout: Seconds for a connect, or for one reply.
         keepalive: Seconds of silence before a hello; None for never.
         pool_timeout, max_waiting: How long, and how many, callers may wait for a session.
+        close_timeout: Seconds that closing waits for commands in flight.
         max_frame_size: The largest reply, in bytes.
         local_address: The source address.
         dialect: Pins a pricing dialect, such as "fee-0.11".
@@ -105,6 +115,7 @@ class Client(Reentrant):
         quota: A Redis URL, to share `rate` and `max_connections` among processes.
         fallback: Lists that answer checks while the registry cannot be reached.
         on_billing: Called, or awaited, with each billable command's intent and outcome.
+        on_frame: Called, or awaited, with each `Frame` that is sent or received.
         registrar_id: The id under which the registry shows your objects, if not `username`.
         settle_time: Seconds between the look-ups that decide about a lost reply.
         resend: Whether a change whose reply was lost may be sent again, if no effect shows.
@@ -115,8 +126,12 @@ class Client(Reentrant):
 
     @taking(ClientOptions)
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__()
-        options = ClientOptions(*args, **kwargs)
+        self._set_up(ClientOptions(*args, **kwargs))
+
+    def _set_up(self, options: ClientOptions) -> None:
+        Reentrant.__init__(self)
+        self._options = options
+        self._accounts = [options]
         self._pool = Pool(options)
         self._checks = RegistryChecks(self._pool, options.fallback_lists())
         self._registry_attributes = options.registry_attributes
@@ -137,6 +152,13 @@ class Client(Reentrant):
             else Journal(options.journal, options.account, options.timeout)
         )
         self._orders = OrderDesk(self._pool, self._changes, journal)
+
+    def _fresh_copy(self) -> "Client":
+        """Return a client with no sessions, for another process or loop. It knows our passwords."""
+        copy = Client.__new__(Client)
+        copy._set_up(self._options)
+        copy._pool.factory.passwords = self._pool.factory.passwords
+        return copy
 
     @classmethod
     def from_profile(cls, name: str, *, config: FilePath | None = None, **options: Any) -> Self:
@@ -162,8 +184,11 @@ class Client(Reentrant):
 
     @traced
     async def connect(self) -> None:
-        """Log in now instead of at the first call, to find bad settings early."""
-        await self._pool.services()
+        """Log in, or say hello on a session that is logged in. It serves as a health check.
+
+        It raises if the registry cannot be reached, or has refused the password.
+        """
+        await self._pool.check_health()
 
     @traced
     async def hello(self) -> Greeting:
@@ -214,6 +239,21 @@ class Client(Reentrant):
         """
         question = make_question(commands, period, currency, phase, subphase, idn_table)
         return self._router.stream(names, question, progress)
+
+    def map(
+        self,
+        function: Callable[[Item], Awaitable[Data]],
+        items: Iterable[Item] | AsyncIterable[Item],
+    ) -> AbstractAsyncContextManager[AsyncIterator[tuple[Item, Data | EppError]]]:
+        """Give an async iterator of `(item, await function(item))`, for an `async with` block.
+
+        The calls run side by side, behind the client's other calls, and come in input order. An
+        `EppError` is its item's result. Any other error is raised in its item's place.
+
+        Calls run ahead of the loop, and leaving the block cancels them. So changes may have been
+        made whose results you never read: give billable calls an `order` key.
+        """
+        return map_calls(function, items, self._accounts)
 
     @traced
     async def execute(self, command: Command[Data]) -> Response[Data]:
@@ -552,12 +592,10 @@ class Client(Reentrant):
     @traced
     async def change_password(self, new_password: str) -> None:
         """Change the password, and prove that by a login. This client then uses the new one."""
-        check_token(new_password, "new_password", longest=1024)
-
-        await self._pool.change_password(new_password)
+        await self._pool.change_password(check_password(new_password, "new_password"))
 
     async def aclose(self) -> None:
-        """Give commands in flight up to three seconds, then log out and hang up."""
+        """Give commands in flight up to `close_timeout`, then log out and hang up."""
         await self._pool.aclose()
         await self._orders.aclose()
 

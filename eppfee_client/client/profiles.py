@@ -1,6 +1,7 @@
 """The configuration file: named registry profiles, in TOML."""
 
 import difflib
+import logging
 import os
 import re
 import tomllib
@@ -14,6 +15,8 @@ from eppfee_client.lists.files.decoding import marked_encoding
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.names import normalize_suffix
 from eppfee_client.transport.certificates import FilePath
+
+log = logging.getLogger("eppfee_client.client")
 
 FORMAT_VERSION = 1
 
@@ -62,7 +65,9 @@ class Profile:
             if secret in overrides:
                 continue
             if path:
-                arguments[secret] = _read_secret(Path(path), secret)
+                # Only the proxy's password is needed once, when the client is made.
+                file = _SecretFile(Path(path), secret)
+                arguments[secret] = file.value if secret == "proxy_password" else file.read
             elif variable and variable not in os.environ:
                 raise InvalidArgument(f"{self.place}: the variable {variable} is not set")
             elif variable:
@@ -153,6 +158,25 @@ def _require_known(word: str, known: Collection[str], complaint: str) -> None:
         close = difflib.get_close_matches(word.lower(), known, n=1)
         hint = f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(sorted(known))}"
         raise InvalidArgument(f"{complaint} {word!r}; {hint}")
+
+
+class _SecretFile:
+    """A file that must hold a secret now, and may hold another later."""
+
+    def __init__(self, path: Path, secret: str) -> None:
+        self.value = _read_secret(path, secret)
+        self._path = path.absolute()
+        self._secret = secret
+        self._is_regular = path.is_file()  # A pipe can be read only once.
+
+    def read(self) -> str:
+        """Return the secret in the file, or the last one if it is empty or unreadable."""
+        try:
+            if self._is_regular:
+                self.value = _read_secret(self._path, self._secret) or self.value
+        except InvalidArgument as error:
+            log.warning("the last %s stays in use: %s", self._secret, error)
+        return self.value
 
 
 def _read_secret(path: Path, secret: str) -> str:

@@ -1,6 +1,15 @@
 """Many registries behind one object, routed by each name's suffix."""
 
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import (
+    AsyncIterable,
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Coroutine,
+    Iterable,
+    Mapping,
+)
+from contextlib import AbstractAsyncContextManager
 from functools import partial, wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 
@@ -10,8 +19,9 @@ from anyio.abc import TaskGroup
 from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.checks.router import CheckRouter
 from eppfee_client.client.client import Client
+from eppfee_client.client.mapping import Item, map_calls
 from eppfee_client.client.profiles import config_path, load_profiles
-from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.models.errors import EppError, InvalidArgument
 from eppfee_client.models.intents import Intent
 from eppfee_client.models.names import normalize_name, normalize_suffix, suffix_of
 from eppfee_client.models.quotes import Quote
@@ -47,6 +57,19 @@ def _shared(
     return cast("Callable[..., Result]", call)
 
 
+def clients_in_config(config: FilePath | None, options: Mapping[str, Any]) -> dict[str, Client]:
+    """Return a client for each suffix that a profile lists in `tlds`."""
+    clients: dict[str, Client] = {}
+    for profile in load_profiles(config).values():
+        if repeated := clients.keys() & profile.tlds:
+            raise InvalidArgument(f"{profile.place}: another profile has {min(repeated)!r} too")
+        if profile.tlds:
+            clients |= dict.fromkeys(profile.tlds, Client(**profile.arguments(options)))
+    if not clients:
+        raise InvalidArgument(f"{config_path(config)}: no profile lists its tlds")
+    return clients
+
+
 class Registries(Reentrant):
     """Sends each name to the client of its longest matching suffix.
 
@@ -56,25 +79,28 @@ class Registries(Reentrant):
 
     def __init__(self, clients: Mapping[str, Client]) -> None:
         super().__init__()
+        for suffix, client in clients.items():
+            if not isinstance(client, Client):
+                raise InvalidArgument(
+                    f"the client for {suffix!r} is a {type(client).__name__}: Registries takes a "
+                    "Client, and BlockingRegistries a BlockingClient"
+                )
         self._by_suffix = {normalize_suffix(suffix): client for suffix, client in clients.items()}
         if len(self._by_suffix) < len(clients):
             raise InvalidArgument("a suffix is given twice, in different spellings")
         self._clients = list(dict.fromkeys(clients.values()))
+        self._accounts = [client._pool.settings for client in self._clients]
         self._registry_attributes: dict[str, str] = {}
         self._router = CheckRouter(self._route, tolerant=True)
 
     @classmethod
     def from_config(cls, config: FilePath | None = None, **options: Any) -> Self:
         """Route to every profile that lists `tlds`. `options` override each profile's own."""
-        clients: dict[str, Client] = {}
-        for profile in load_profiles(config).values():
-            if repeated := clients.keys() & profile.tlds:
-                raise InvalidArgument(f"{profile.place}: another profile has {min(repeated)!r} too")
-            if profile.tlds:
-                clients |= dict.fromkeys(profile.tlds, Client(**profile.arguments(options)))
-        if not clients:
-            raise InvalidArgument(f"{config_path(config)}: no profile lists its tlds")
-        return cls(clients)
+        return cls(clients_in_config(config, options))
+
+    def _fresh_copy(self) -> "Registries":
+        copies = {client: client._fresh_copy() for client in self._clients}
+        return Registries({suffix: copies[client] for suffix, client in self._by_suffix.items()})
 
     def _find(self, name: str) -> Client | None:
         while name := suffix_of(name):
@@ -102,6 +128,14 @@ class Registries(Reentrant):
     restore = _routed(Client.restore)
     update = _routed(Client.update)
     delete = _routed(Client.delete)
+
+    def map(
+        self,
+        function: Callable[[Item], Awaitable[Result]],
+        items: Iterable[Item] | AsyncIterable[Item],
+    ) -> AbstractAsyncContextManager[AsyncIterator[tuple[Item, Result | EppError]]]:
+        """Run a call such as `registries.info` over many items, as `Client.map` does."""
+        return map_calls(function, items, self._accounts)
 
     async def resolve(self, intent: Intent) -> Receipt | None:
         """Look up the change of an `OutcomeUnknown` at the account that it was sent to."""

@@ -12,7 +12,8 @@ from eppfee_client.protocol.reading import Element, children, split_tag, token
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import Namespace
 
-LOGIN_SECURITY = Namespace("loginSec", "urn:ietf:params:xml:ns:epp:loginSec-1.0")
+# No prefix: Namingo overlooks prefixed elements, and takes the placeholder for the password.
+LOGIN_SECURITY = Namespace(None, "urn:ietf:params:xml:ns:epp:loginSec-1.0")
 
 #: The most that RFC 5730's own password element holds.
 LONGEST_PLAIN_PASSWORD = 16
@@ -38,10 +39,10 @@ class _LoginSecurity(Extension):
         return [root]
 
 
-def with_login_security(login: Login) -> Login:
-    """Move long passwords into the extension. It is always sent, since that invites warnings."""
+def with_login_security(login: Login, *, always: bool = False) -> Login:
+    """Add the extension, which invites warnings. It takes long passwords, or any if `always`."""
     long, long_new = (
-        password if password and len(password) > LONGEST_PLAIN_PASSWORD else None
+        password if always or len(password or "") > LONGEST_PLAIN_PASSWORD else None
         for password in (login.password, login.new_password)
     )
     return replace(

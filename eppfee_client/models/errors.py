@@ -69,7 +69,7 @@ class CommandError(EppError):
 
 
 class AuthenticationError(CommandError):
-    """The registry refused the login. A client tries a refused password only once."""
+    """The registry refused the login. A refused password is not sent again, but another is."""
 
 
 class SessionLimit(CommandError):

@@ -6,6 +6,8 @@ leaves.
 
 import copy
 import logging
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from time import monotonic
 from typing import Any
@@ -14,6 +16,7 @@ import anyio
 
 from eppfee_client.models.display import printable
 from eppfee_client.models.errors import EppError, ProtocolError, SessionLimit, TransportError
+from eppfee_client.pool.frames import Direction, FrameRecorder
 from eppfee_client.pool.stats import Counters
 from eppfee_client.pricing.folding import parse_folded
 from eppfee_client.protocol.command import Command, is_our_client_trid
@@ -55,11 +58,20 @@ class _Awaited:
 class Connection:
     """A connection on which several commands may be in flight."""
 
-    def __init__(self, transport: Transport, counters: Counters, timeout: float, name: str) -> None:
+    def __init__(
+        self,
+        transport: Transport,
+        counters: Counters,
+        timeout: float,
+        name: str,
+        frames: FrameRecorder | None,
+    ) -> None:
         self.transport = transport
         self.name = name
         self.broken = False
         self.last_heard = monotonic()
+        self._id = os.urandom(8).hex()
+        self._frames = frames
         self._counters = counters
         self._timeout = timeout
         self._awaited: dict[str | None, _Awaited] = {}
@@ -74,7 +86,7 @@ class Connection:
     async def greet(self) -> Greeting:
         """Read the frame that opens the connection."""
         xml = await self.transport.receive()
-        self._log("<", xml, [])
+        self._record("received", xml, [])
         element = parse_frame(xml)
         if is_greeting(element):
             self.last_heard = monotonic()
@@ -118,7 +130,7 @@ class Connection:
                 raise NotSent(f"the connection to {self.name} was lost")
             self._counters.commands += 1
             self._awaited[client_trid] = awaited
-            self._log(">", xml, [awaited])
+            self._record("sent", xml, [awaited])
             try:
                 await self.transport.send(xml)
             except (NotSent, Deferred, HttpRefusal):
@@ -178,7 +190,7 @@ class Connection:
 
     def _deliver(self, xml: bytes) -> None:
         self.last_heard = monotonic()
-        self._log("<", xml, list(self._awaited.values()))
+        self._record("received", xml, self._awaited.values())
         if all(isinstance(each.command, BatchCheck) for each in self._awaited.values()):
             element, folded = parse_folded(xml)
         else:
@@ -222,12 +234,17 @@ class Connection:
         for each in awaited.values():
             each.settle(copy.copy(error))
 
-    def _log(self, arrow: str, xml: bytes, involved: list[_Awaited]) -> None:
+    def _record(self, direction: Direction, xml: bytes, involved: Iterable[_Awaited]) -> None:
+        if self._frames is None and not wire_log.isEnabledFor(logging.DEBUG):
+            return
+        secrets = [text for each in involved if each.command for text in each.command.secrets()]
+        masked = masked_text(xml, secrets)
+        if self._frames:
+            self._frames.record(direction, masked or "", self._id)
         if wire_log.isEnabledFor(logging.DEBUG):
-            secrets = [text for each in involved if each.command for text in each.command.secrets()]
-            text = masked_text(xml, secrets)
-            extra = {"frame": (arrow, text)}
-            wire_log.debug("%s %s %s", self.name, arrow, printable(text), extra=extra)
+            arrow = ">" if direction == "sent" else "<"
+            withheld = f"[{len(xml)} bytes of malformed XML, withheld because it cannot be masked]"
+            wire_log.debug("%s %s %s", self.name, arrow, printable(masked or withheld))
 
 
 def _refusal_to_greet(response: Response[Any]) -> EppError:

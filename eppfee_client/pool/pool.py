@@ -28,12 +28,10 @@ from eppfee_client.protocol.response import Response
 from eppfee_client.runtime.detached import DetachedTasks
 from eppfee_client.runtime.priority import is_bulk
 from eppfee_client.runtime.telemetry import Attributes, observe_pool
+from eppfee_client.transport.base import NotSent
 
 Result = TypeVar("Result")
 Job = Callable[[Session], Awaitable[Result]]
-
-#: How long closing waits for commands in flight.
-CLOSE_GRACE_SECONDS = 3.0
 
 # A session is not handed to another process sooner than this, or logins would crowd out the work.
 _SHORTEST_TURN_SECONDS = 2.0
@@ -102,6 +100,19 @@ class Pool:
             return session.services
 
         return self.negotiated or await self.query(look)
+
+    async def check_health(self) -> None:
+        """Raise unless a logged-in session answers now, and another one could be opened."""
+        asked = monotonic()
+
+        async def probe(session: Session) -> None:
+            # With a keep-alive of 0 seconds, `ready` always says hello.
+            if session.connection.last_heard < asked and not await session.ready(0, 1):
+                session.retire()
+                raise NotSent(f"{session.connection.name} does not answer a hello")
+
+        await self.retry.run(partial(self.lend, probe, exclusive=True))
+        await self.factory.raise_if_refused()
 
     async def query(self, job: Job[Result]) -> Result:
         """Run a job that changes nothing, again and on other sessions if need be."""
@@ -381,7 +392,7 @@ class Pool:
         for sleeper in self._sleepers:
             sleeper.cancel()
         try:
-            with anyio.move_on_after(CLOSE_GRACE_SECONDS, shield=True):
+            with anyio.move_on_after(self.settings.close_timeout, shield=True):
                 async with anyio.create_task_group() as closers:
                     while queue.sessions or queue.opening:
                         for session in queue.sessions:
@@ -399,3 +410,5 @@ class Pool:
                 for session in stuck:
                     await session.close()
                 await self._quota.aclose()
+                if self.factory.frames:
+                    await self.factory.frames.aclose(self.settings.close_timeout)

@@ -17,6 +17,7 @@ from eppfee_client.models.errors import (
 )
 from eppfee_client.pool.settings import RetryOption, check_count
 from eppfee_client.pool.stats import Counters
+from eppfee_client.replies.refusals import AUTHENTICATION_FAILED
 
 log = logging.getLogger("eppfee_client.pool")
 
@@ -34,7 +35,7 @@ def is_passing(error: BaseException | None, attempt: int = 1) -> bool:
     if isinstance(error, TransportError):
         return error.transient
     if isinstance(error, SessionLimit):
-        return True
+        return error.code not in AUTHENTICATION_FAILED
     if isinstance(error, AuthenticationError):
         return False
     # Registries also use 2400 for faults that never pass.

@@ -4,7 +4,7 @@ import ipaddress
 import math
 import re
 import ssl
-from collections.abc import Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,12 +13,14 @@ import tenacity
 
 from eppfee_client.models.amounts import to_currency
 from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.pool.frames import FrameHook
 from eppfee_client.pricing.dialects.catalog import DIALECTS
 from eppfee_client.protocol.framing import MAX_FRAME_SIZE
 from eppfee_client.protocol.writing import check_choice, check_each, check_token
-from eppfee_client.transport.certificates import FilePath, make_ssl_context
+from eppfee_client.transport.certificates import FilePath, TlsFiles
 from eppfee_client.transport.endpoint import parse_proxy, parse_server_hostname, parse_url
 
+PasswordSource = Callable[[], Awaitable[str] | str]
 RetryOption = int | Mapping[str, Any] | tenacity.BaseRetrying
 
 _SECONDS_IN = {
@@ -48,6 +50,11 @@ def check_seconds(value: float, what: str, *, zero: bool = False) -> float:
     return value
 
 
+def check_password(password: str, what: str = "password") -> str:
+    """Check a password. RFC 5730's limit of 16 is left to the registry: many allow more."""
+    return check_token(password, what, longest=1024)
+
+
 def parse_rate(rate: float | str | None) -> float | None:
     """Return commands per second, from a number or a text such as "600/minute"."""
     if rate is None:
@@ -71,10 +78,10 @@ class Settings:
     url: str
     _: KW_ONLY
     username: str
-    password: str
+    password: str | PasswordSource
     cert: FilePath | None = None
     key: FilePath | None = None
-    key_password: str | None = None
+    key_password: str | Callable[[], str] | None = None
     ca: FilePath | None = None
     ssl_context: ssl.SSLContext | None = None
     server_hostname: str | None = None
@@ -89,6 +96,7 @@ class Settings:
     timeout: float = 30
     keepalive: float | None = 60
     pool_timeout: float = 60
+    close_timeout: float = 3
     max_waiting: int = 10_000
     max_frame_size: int = MAX_FRAME_SIZE
     local_address: str | None = None
@@ -98,6 +106,7 @@ class Settings:
     extensions: Iterable[str] = ()
     http_opening: str = "POST"
     http_media_type: str = "text/xml"
+    on_frame: FrameHook | None = None
 
     def __post_init__(self) -> None:
         self._set_up_endpoint()
@@ -110,9 +119,11 @@ class Settings:
         self._set_up_tls()
         if self.batch_size is not None:
             check_count(self.batch_size, "batch_size")
-        # RFC 5730's own length limits are left to the registry: many allow more.
         check_token(self.username, "username")
-        check_token(self.password, "password", longest=1024)
+        if not callable(self.password):
+            check_password(self.password)
+        if not (self.on_frame is None or callable(self.on_frame)):
+            raise InvalidArgument("on_frame must be a function that takes a Frame")
         for what in ("max_connections", "pipeline", "max_waiting", "max_frame_size"):
             check_count(getattr(self, what), what)
         if type(warm := self.min_connections) is not int or not 0 <= warm <= self.max_connections:
@@ -122,6 +133,7 @@ class Settings:
             )
         check_seconds(self.timeout, "timeout")
         check_seconds(self.pool_timeout, "pool_timeout")
+        check_seconds(self.close_timeout, "close_timeout", zero=True)
         if self.keepalive is not None:
             check_seconds(self.keepalive, "keepalive")
         if self.dialect is not None:
@@ -161,9 +173,15 @@ class Settings:
         has_files = any(each is not None for each in (self.cert, self.key, self.ca))
         if self.ssl_context is not None and has_files:
             raise InvalidArgument("give ssl_context, or cert, key and ca, but not both")
-        if self.ssl_context is None and (has_files or self.endpoint.scheme != "tcp"):
-            self.ssl_context = make_ssl_context(self.cert, self.key, self.key_password, self.ca)
-            if self.endpoint.scheme == "https":
-                self.ssl_context.set_alpn_protocols(["http/1.1"])
-        if self.ssl_context is not None and self.endpoint.scheme == "tcp":
+        self.tls_files = None
+        scheme = self.endpoint.scheme
+        if self.ssl_context is None and (has_files or scheme != "tcp"):
+            self.tls_files = TlsFiles(
+                self.cert, self.key, self.key_password, self.ca, https=scheme == "https"
+            )
+        if scheme == "tcp" and (has_files or self.ssl_context is not None):
             raise InvalidArgument("a tcp:// URL has no TLS: use tls://, or drop the certificates")
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        """Return the TLS settings for a new connection, from the files as they are now."""
+        return self.tls_files.context() if self.tls_files else self.ssl_context

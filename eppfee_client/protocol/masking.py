@@ -47,15 +47,15 @@ def mask_tree(root: Element, secrets: Iterable[str] = ()) -> None:
                     element.set(key, scrubbed or "")
 
 
-def masked_text(xml: bytes, secrets: Iterable[str] = ()) -> str:
-    """Return a frame as it may be logged."""
+def masked_text(xml: bytes, secrets: Iterable[str] = ()) -> str | None:
+    """Return a frame as it may be logged, or None if it is too malformed to mask."""
     root: Element | None
     try:
         root = parse_xml(xml)
     except ProtocolError:
         root = salvage_xml(xml)
     if root is None:
-        return f"[{len(xml)} bytes of malformed XML, withheld because they cannot be masked]"
+        return None
     mask_tree(root, secrets)
     return etree.tostring(root, encoding="unicode")
 

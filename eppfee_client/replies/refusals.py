@@ -38,6 +38,8 @@ _BY_CODE: dict[int, tuple[type[CommandError], str]] = {
 
 #: The results that a session gets once the registry has forgotten its login.
 MAY_MEAN_LOGGED_OUT = (2002, 2200)
+#: The results that registries count towards locking an account.
+AUTHENTICATION_FAILED = (2200, 2501)
 #: The results that refuse a look-up for who asks, or for the auth code given.
 NOT_AUTHORISED = (2003, 2201, 2202)
 #: The results with which registries object to a value in a command.
@@ -47,6 +49,7 @@ MAY_MEAN_UNWANTED = (2001, 2004, 2005, 2102, 2103, 2306, 2308)
 # The results that say what is wrong with the object or the account, whatever else is missing.
 _ABOUT_THE_OBJECT = (2104, 2200, 2302, 2303, 2304, 2305)
 
+_PASSWORD = r"passw\w+|kennwort|mot de passe|contraseña|pw|newpw|clid|credentials?|user ?name"
 _WORDS = {
     topic: re.compile(rf"\b(?:{pattern})\b")
     for topic, pattern in {
@@ -62,11 +65,17 @@ _WORDS = {
         "rate": r"quota|rate|throttl\w+|try (again|later)|per (second|minute|hour|day)|daily"
         r"|too many (requests|queries|commands)",
         "limit": r"(?:max\w*|limit\w*|at most|more than|up to)\D{0,40}([0-9]{1,4})",
-        "credentials": r"passw\w+|kennwort|mot de passe|contraseña|pw|newpw|clid|credentials?"
-        r"|user ?name|authentication",
+        "password": _PASSWORD,
+        "credentials": rf"{_PASSWORD}|authentication",
         "sessions": r"(too many|max\w*|limit|concurrent|simultaneous).{0,30}(session|connection)s?"
         r"|(session|connection)s?.{0,30}(limit|exceeded)",
-        "failed logins": r"attempts?|fail\w*|invalid|incorrect|wrong|locked",
+        "failed logins": r"attempts?|(?<!authentication )(?<!login )fail\w*|failures|invalid"
+        r"|incorrect|wrong|locked",
+        "guessing": r"attempts?|tries|failures|failed logins?|locked",
+        "access": r"ip(v[46])?|\w*address\w*|(white|allow|black|access)[ -]?list\w*|acl|network"
+        r"|cert(ificate?s?|s)?|zertifikat\w*|fingerprint|tls|ssl|maintenance|temporar\w+"
+        r"|unavailable|suspended|disabled|inactive|not (active|live)",
+        "login security": r"login[ -]?sec(urity)?",
         "services": r"extensions?|ext ?uri|obj ?uri|services?|accredit\w+|namespaces?",
     }.items()
 }
@@ -187,6 +196,10 @@ class LoginFault(Enum):
     """What a refused login may be about."""
 
     CREDENTIALS = auto()
+    #: Another cause that the registry names, such as the address or the certificate.
+    ACCESS = auto()
+    #: The password must be inside the extension of RFC 8807, however short it is.
+    LOGIN_SECURITY = auto()
     SESSIONS = auto()
     SERVICES = auto()
     #: Only a login with fewer services can tell which.
@@ -200,14 +213,20 @@ def login_fault(response: Response[Any], *, password_has_worked: bool) -> LoginF
     code, wording = response.code, Wording(response)
     # RFC 5730's own texts for 2200 and 2501 speak of authentication, whatever the cause.
     says_sessions = wording.mentions("sessions") and not wording.mentions("failed logins")
-    if code == 2502 or (says_sessions and (password_has_worked or code not in (2200, 2501))):
+    blames_password = wording.mentions("password") or wording.mentions("guessing")
+    if code == 2502 or (says_sessions and not blames_password):
         return LoginFault.SESSIONS
     if code in (2400, 2500):
         says_password = wording.mentions("credentials") and not password_has_worked
         return LoginFault.CREDENTIALS if says_password else LoginFault.SERVER
     if code in (2102, 2103, 2307):
         return LoginFault.SERVICES
+    if wording.mentions("login security") and code in (2003, 2306, *AUTHENTICATION_FAILED):
+        return LoginFault.LOGIN_SECURITY
     echoed = {name for _, name in _echoed(response)}
+    is_other_cause = wording.mentions("access") or wording.mentions("rate")
+    if code in (2201, 2202, *AUTHENTICATION_FAILED) and is_other_cause and not blames_password:
+        return LoginFault.ACCESS
     if code in (2200, 2202, 2501) or wording.mentions("credentials") or echoed & {"pw", "clID"}:
         return LoginFault.CREDENTIALS
     if wording.mentions("services") or echoed & {"extURI", "objURI"}:

@@ -1,13 +1,70 @@
 """The TLS settings of a client."""
 
+import hashlib
+import logging
 import os
 import ssl
+from collections.abc import Callable
 from pathlib import Path
 
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.transport.pkcs12 import is_pkcs12, load_pkcs12
 
+log = logging.getLogger("eppfee_client.pool")
+
 FilePath = str | os.PathLike[str]
+
+
+class TlsFiles:
+    """A context made from files. It is made again when they change, if they can then be used."""
+
+    def __init__(
+        self,
+        cert: FilePath | None,
+        key: FilePath | None,
+        key_password: str | Callable[[], str] | None,
+        ca: FilePath | None,
+        *,
+        https: bool,
+    ) -> None:
+        self._paths = _find(cert, "cert"), _find(key, "key"), _find(ca, "ca")
+        self._key_password = key_password
+        self._https = https
+        self._contents = self._read()
+        self._context = self._load()
+
+    def key_password(self) -> str | None:
+        """Return the key's password as it is now."""
+        return self._key_password() if callable(self._key_password) else self._key_password
+
+    def context(self) -> ssl.SSLContext:
+        """Return the context for a new connection."""
+        if (contents := self._read()) != self._contents:
+            self._contents = contents
+            try:
+                if any(each and each.is_fifo() for each in self._paths):
+                    raise InvalidArgument("a pipe cannot be read twice")
+                self._context = self._load()
+            except (InvalidArgument, OSError) as error:
+                log.warning("the last certificate stays in use: %s", error)
+        return self._context
+
+    def _read(self) -> list[object]:
+        return [self.key_password(), *map(_digest, self._paths)]
+
+    def _load(self) -> ssl.SSLContext:
+        cert, key, ca = self._paths
+        context = make_ssl_context(cert, key, self.key_password(), ca)
+        if self._https:
+            context.set_alpn_protocols(["http/1.1"])
+        return context
+
+
+def _digest(path: Path | None) -> bytes | None:
+    try:
+        return hashlib.sha256(path.read_bytes()).digest() if path and path.is_file() else None
+    except OSError:
+        return None
 
 
 def make_ssl_context(
@@ -41,7 +98,7 @@ def _find(path: FilePath | None, what: str) -> Path | None:
     found = Path(os.path.expanduser(path))
     if not os.path.exists(found):
         raise InvalidArgument(f"the {what} file {found} does not exist: check the path")
-    return found
+    return found.absolute()  # The process may change its directory before the file is read again.
 
 
 def _load_identity(

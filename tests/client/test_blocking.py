@@ -11,6 +11,7 @@ import pytest
 
 from eppfee_client import (
     BlockingClient,
+    BlockingRegistries,
     Client,
     ClientClosed,
     DomainCheck,
@@ -76,12 +77,16 @@ def parameters(function):
 def test_the_blocking_client_and_registries_have_the_clients_calls_and_arguments():
     awaited, blocking = public(Client), public(BlockingClient)
     awaited["close"] = awaited.pop("aclose")
+    assert parameters(awaited.pop("map")) == parameters(Registries.map)
     assert awaited.keys() == blocking.keys()
     assert parameters(Client) == parameters(BlockingClient)
     for name, member in awaited.items():
         assert isinstance(member, property) or parameters(member) == parameters(blocking[name])
     routed = public(Registries)
-    assert routed.keys() - awaited.keys() == {"aclose", "client_for", "from_config"}
+    assert routed.keys() - awaited.keys() == {"aclose", "client_for", "from_config", "map"}
+    for name, member in public(BlockingRegistries).items():
+        assert parameters(member) == parameters(routed["aclose" if name == "close" else name])
+    assert routed.keys() - public(BlockingRegistries).keys() == {"aclose", "map"}
     for name, member in awaited.items():
         is_about_a_domain = callable(member) and {"name", "names"} & {
             p[0] for p in parameters(member)

@@ -78,7 +78,7 @@ def secrets_from(folder, text):
     (folder / "pw").write_bytes(text.encode())
     (config := folder / "c.toml").write_text(f'{PROFILE}password_file="pw"\nkey_password_file="pw"')
     arguments = load_profile("a", config).arguments({})
-    return arguments["password"], arguments["key_password"]
+    return arguments["password"](), arguments["key_password"]()
 
 
 def test_a_password_file_may_have_blank_lines_and_only_a_keys_keeps_its_spaces(tmp_path):

@@ -17,6 +17,7 @@ from eppfee_client.cli.doctor.report import Report, paragraph
 from eppfee_client.cli.option_groups import with_option_groups
 from eppfee_client.client.profiles import config_path
 from eppfee_client.models.names import normalize_suffix
+from eppfee_client.pool.frames import Frame
 
 
 @with_option_groups
@@ -55,9 +56,11 @@ def doctor(
             return not logged_in or state.attempt_number >= 3
 
         own: dict[str, Any] = {"retry": {"stop": stop}, "max_connections": 1, "journal": None}
+        frames: list[Frame] = []
+        own["on_frame"] = frames.append if save else None
         async with registry.open(currency=values.get("currency"), **own) as client:
             settings, account = client._pool.settings, Account(client, tld, report)
-            with saving_frames(save, settings.password) if save else nullcontext():
+            with saving_frames(save, frames, client) if save else nullcontext():
                 if not (await reach(client, report) and await account.log_in()):
                     return None
                 logged_in = True

@@ -17,7 +17,8 @@ def own_certificate(settings: Settings) -> bytes | None:
     if settings.cert is None or not (path := Path(settings.cert).expanduser()).is_file():
         return None
     if is_pkcs12(path):
-        text = load_pkcs12(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), path, settings.key_password)
+        password = settings.tls_files.key_password() if settings.tls_files else None
+        text = load_pkcs12(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), path, password)
     else:
         text = path.read_text(encoding="latin-1")
     return ssl.PEM_cert_to_DER_cert(first[0]) if (first := _PEM.search(text)) else None

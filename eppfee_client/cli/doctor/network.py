@@ -30,7 +30,7 @@ async def reach(client: Client, report: Report) -> bool:
     expiries = {"client": expiry(own_certificate(settings))} if settings.cert else {}
     try:
         stream = await dial(
-            settings.endpoint, settings.ssl_context, settings.local_address, settings.timeout
+            settings.endpoint, settings.tls_context(), settings.local_address, settings.timeout
         )
     except TransportError as error:
         if error.step == "TLS":

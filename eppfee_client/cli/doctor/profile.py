@@ -10,7 +10,7 @@ from rich.cells import cell_len
 from eppfee_client.cli.doctor.report import WIDTH
 from eppfee_client.transport.endpoint import Proxy
 
-_has_password = re.compile(r"://[^/]*:.*@|[?&]\w*password=", re.IGNORECASE).search
+_has_password = re.compile(r"://[^/]*:.*@|password\s*=", re.IGNORECASE).search
 
 
 def format_profile(name: str, values: Mapping[str, Any], proxy: Proxy | None) -> str:

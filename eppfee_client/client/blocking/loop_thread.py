@@ -10,8 +10,8 @@ from typing import TypeVar
 import anyio
 from anyio.from_thread import BlockingPortal
 
-from eppfee_client.client.client import Client
 from eppfee_client.models.errors import ClientClosed, EppError
+from eppfee_client.runtime.reentrant import Reentrant
 
 Result = TypeVar("Result")
 
@@ -22,10 +22,11 @@ _inherited: list["LoopThread"] = []
 class LoopThread:
     """One process's loop, with a client entered in it."""
 
-    def __init__(self, client: Client) -> None:
-        self.client = client
+    def __init__(self, client: Reentrant) -> None:
+        self._client = client
         self.process = os.getpid()
         self._calls = 0
+        self._last_call_ended: anyio.Event | None = None
         self._ready: Future[BlockingPortal] = Future()
         # Not anyio's start_blocking_portal: collected in a forked child, it waits for ever
         # on a thread that the child does not have.
@@ -42,13 +43,14 @@ class LoopThread:
             self._ready.set_exception(error)
 
     async def _serve(self) -> None:
-        async with self.client, BlockingPortal() as portal:
+        async with self._client, BlockingPortal() as portal:
             self._ready.set_result(portal)
             await portal.sleep_until_stopped()
-            await self.client.aclose()
+            await self._client.aclose()
             # A call ends soon now, and a change must itself say whether it may have been applied.
-            while self._calls:
-                await anyio.sleep(0.005)
+            if self._calls:
+                self._last_call_ended = anyio.Event()
+                await self._last_call_ended.wait()
             # Ends the calls that outlast the client, such as a wait for the next message.
             await portal.stop(cancel_remaining=True)
 
@@ -61,6 +63,8 @@ class LoopThread:
                 return await function()
             finally:
                 self._calls -= 1
+                if self._last_call_ended and not self._calls:
+                    self._last_call_ended.set()
 
         return self.wait_for(counted)
 

@@ -11,7 +11,6 @@ from eppfee_client.extensions.idn import idn_format
 from eppfee_client.extensions.launch import LAUNCH
 from eppfee_client.extensions.login_security import (
     LOGIN_SECURITY,
-    LONGEST_PLAIN_PASSWORD,
     with_login_security,
 )
 from eppfee_client.extensions.namestore import NAMESTORE, with_namestore
@@ -35,6 +34,9 @@ _KNOWN = {
     *(each.uri for each in (RGP, SECDNS, LAUNCH, ALLOCATION, LOGIN_SECURITY, NAMESTORE)),
     *BALANCE_URIS,
     *NOTICE_URIS,
+    # These two add no elements. Declaring them says that we follow RFC 9038 and RFC 9154.
+    "urn:ietf:params:xml:ns:epp:unhandled-namespaces-1.0",
+    "urn:ietf:params:xml:ns:epp:secure-authinfo-transfer-1.0",
 }
 # Some greetings leave the version out, put "epp:" in, or add the schema's file name.
 _OBJECT_URI = re.compile(r"urn:ietf:params:xml:ns:(?:epp:)?(domain|contact|host)(?:-1\.0)?(?: .*)?")
@@ -55,10 +57,10 @@ class Services:
     extensions: tuple[str, ...]
     context: Context
 
-    def optional(self, longest_password: int) -> list[str]:
+    def optional(self, *, needs_login_security: bool) -> list[str]:
         """Return the declared services that domains can be priced and bought without."""
         needed = {DOMAIN.uri, NAMESTORE.uri, self.dialect.namespace if self.dialect else None}
-        if longest_password > LONGEST_PLAIN_PASSWORD:
+        if needs_login_security:
             needed.add(LOGIN_SECURITY.uri)
         return [uri for uri in (*self.extensions, *self.objects) if _standard(uri) not in needed]
 
@@ -72,7 +74,9 @@ class Services:
             command = with_inline_nameservers(command)
         return command
 
-    def login(self, username: str, password: str, new_password: str | None) -> Login:
+    def login(
+        self, username: str, password: str, new_password: str | None, *, always_in_extension: bool
+    ) -> Login:
         """Return the login that declares these services."""
         languages = self.greeting.languages
         login = Login(
@@ -83,7 +87,9 @@ class Services:
             object_uris=self.objects,
             extension_uris=self.extensions,
         )
-        return with_login_security(login) if LOGIN_SECURITY.uri in self.extensions else login
+        if LOGIN_SECURITY.uri in self.extensions:
+            return with_login_security(login, always=always_in_extension)
+        return login
 
 
 def negotiate(greeting: Greeting, settings: Settings, left_out: Collection[str]) -> Services:
@@ -108,6 +114,7 @@ def negotiate(greeting: Greeting, settings: Settings, left_out: Collection[str])
         dialect=dialect.name if dialect else None,
         currency=settings.currency,
         offered=greeting.extensions,
-        declared=extensions,
+        # Some greetings list a vendor's extension among the objects.
+        declared=(*extensions, *(uri for uri in objects if uri in settings.extensions)),
     )
     return Services(greeting, dialect, objects, extensions, context)

@@ -1,8 +1,12 @@
 """Opening a session: connect, greet, negotiate, log in."""
 
+import copy
 import logging
+import ssl
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, field
+from time import monotonic
 from typing import Any
 
 import anyio
@@ -19,10 +23,13 @@ from eppfee_client.models.errors import (
     EppError,
     ProtocolError,
     SessionLimit,
+    TransportError,
     with_advice,
 )
 from eppfee_client.pool.connection import Connection
 from eppfee_client.pool.facts import RegistryFacts
+from eppfee_client.pool.frames import FrameRecorder
+from eppfee_client.pool.login.lockout import LockoutGuard
 from eppfee_client.pool.login.negotiation import Services, negotiate
 from eppfee_client.pool.login.passwords import Passwords
 from eppfee_client.pool.login.service_search import ServiceSearch
@@ -35,7 +42,13 @@ from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import DOMAIN
 from eppfee_client.replies.parsing import made_up_response
-from eppfee_client.replies.refusals import TOO_MANY_SESSIONS, LoginFault, Wording, login_fault
+from eppfee_client.replies.refusals import (
+    AUTHENTICATION_FAILED,
+    TOO_MANY_SESSIONS,
+    LoginFault,
+    Wording,
+    login_fault,
+)
 from eppfee_client.transport.base import HttpRefusal, NotSent, ReplyLost, Transport
 from eppfee_client.transport.stream import StreamTransport
 
@@ -44,6 +57,19 @@ log = logging.getLogger("eppfee_client.pool")
 
 class _LogInAgain(Exception):
     """A login failed, and one with other services or the other password may pass."""
+
+
+@dataclass(repr=False)
+class _Attempt:
+    """One connection and its login, as far as they have got."""
+
+    tls: ssl.SSLContext | None
+    connection: Connection | None = None
+    session: Session | None = None
+    password: str = ""
+    #: Set if this login changes the password.
+    new_password: str | None = None
+    started: float = field(default_factory=monotonic)
 
 
 class SessionFactory:
@@ -55,20 +81,24 @@ class SessionFactory:
         self.services: Services | None = None
         #: Whether a login is sent again with fewer services, if the password may be the cause.
         self.risks_second_login = True
+        self.passwords = Passwords(settings.password)
+        hook = settings.on_frame
+        self.frames = (
+            None if hook is None else FrameRecorder(hook, settings.account, settings.timeout)
+        )
         self._settings = settings
         self._quota = quota
         self._counters = counters
         self._facts = facts
         self._search = ServiceSearch(facts.refused_services)
-        self.passwords = Passwords(settings.password)
+        self._guard = LockoutGuard()
+        self._demands_login_security = False
+        self._logged_in: list[Connection] = []
+        # Logins go one at a time, so that a refusal is known before the next one is sent.
         self._login_lock = anyio.Lock()
         self._greeting_lock = anyio.Lock()
-        self._unanswered: tuple[Session, str | None] | None = None
-
-    def _raise_if_refused(self, new_password: str | None) -> None:
-        # An expired password is refused until it is changed, so a change may still try it.
-        if new_password is None:
-            self.passwords.raise_if_refused()
+        # A login whose caller was cancelled before the reply came.
+        self._unanswered: _Attempt | None = None
 
     async def open(
         self, lease: str, new_password: str | None, keep: Callable[[Session], None]
@@ -78,75 +108,124 @@ class SessionFactory:
         If this is cancelled with the login on its way, `keep` gets the session. Its reply must
         still be read, or impatient callers would offer a wrong password again and again.
         """
-        connection = session = change = None
+        attempt, may_repeat = _Attempt(None), True
         try:
             while True:
-                self._raise_if_refused(new_password)
-                connection, greeting = await self._connect_and_greet()
-                # One at a time, so that a refusal is known before the next login goes out.
-                async with self._login_lock:
-                    await self._settle_unanswered()
-                    self._raise_if_refused(new_password)
-                    services = negotiate(greeting, self._settings, self._search.left_out())
-                    session = Session(
-                        connection, services, self._quota, lease, self._settings.registry_attributes
-                    )
-                    # A change is sent once. From then on, logins only show what came of it.
-                    if new_password == self.passwords.current:
-                        new_password = None
-                    change, new_password = new_password, None
-                    with suppress(_LogInAgain):
-                        await self._log_in(session, change)
-                        if self._search.is_over and change is None:
-                            return session
-                    if change is not None and not self.passwords.is_unproved(change):
-                        new_password = change  # It was refused for the services declared.
-                    await session.hang_up()
+                attempt = _Attempt(self._settings.tls_context())
+                try:
+                    if session := await self._try(attempt, lease, new_password):
+                        return session
+                except (AuthenticationError, TransportError):
+                    if not (may_repeat and await self._credentials_changed_since(attempt)):
+                        raise
+                    may_repeat = False
+                    if attempt.connection:
+                        await attempt.connection.transport.aclose()
+                # A change is sent once, unless it was refused for the services that it declared.
+                if attempt.new_password and self.passwords.is_unproved(attempt.new_password):
+                    new_password = None
         except BaseException:
-            if (
-                session
-                and session.connection is connection
-                and connection.abandoned
-                and not connection.broken
-            ):
-                self._unanswered = session, change
-                keep(session)
+            connection = attempt.connection
+            if attempt.session and connection and connection.abandoned and not connection.broken:
+                self._unanswered = attempt
+                keep(attempt.session)
                 raise
             self._quota.release(lease)
             if connection:
                 await connection.transport.aclose()
             raise
 
+    async def _try(self, attempt: _Attempt, lease: str, new_password: str | None) -> Session | None:
+        """Connect and log in. Return None if it takes another connection to get a session."""
+        if self._objection(attempt, new_password):
+            async with self._login_lock:
+                await self._prepare(attempt, new_password)
+        attempt.connection, greeting = await self._connect_and_greet(attempt.tls)
+        async with self._login_lock:
+            await self._prepare(attempt, new_password)
+            attempt.password = self.passwords.current
+            if new_password and (old := self.passwords.to_replace_with(new_password)):
+                attempt.password, attempt.new_password = old, new_password
+            services = negotiate(greeting, self._settings, self._search.left_out())
+            attempt.session = session = Session(
+                attempt.connection, services, self._quota, lease, self._settings.registry_attributes
+            )
+            with suppress(_LogInAgain):
+                await self._log_in(attempt, session)
+                if self._search.is_over and attempt.new_password is None:
+                    return session
+            await session.hang_up()
+        return None
+
+    async def _prepare(self, attempt: _Attempt, new_password: str | None) -> None:
+        """Bring the password up to date, and raise if no login may be sent with it."""
+        await self._read_password()
+        if error := self._objection(attempt, new_password):
+            raise copy.copy(error)
+
+    async def _read_password(self) -> None:
+        # First, because that reply is about the password that is still the current one.
+        await self._finish_unanswered()
+        await self.passwords.read_source(self._settings.timeout)
+
+    def _objection(self, attempt: _Attempt, new_password: str | None) -> CommandError | None:
+        old = new_password and self.passwords.to_replace_with(new_password)
+        # An expired password is refused until it is changed, so a change may still try it.
+        if not old and self.passwords.refusal:
+            return self.passwords.refusal
+        credentials = old or self.passwords.current, attempt.tls, self._demands_login_security
+        return self._guard.objection(credentials, self._count_sessions(), attempt.started)
+
+    def _count_sessions(self) -> int:
+        self._logged_in = [each for each in self._logged_in if not each.broken]
+        return len(self._logged_in)
+
+    async def _credentials_changed_since(self, attempt: _Attempt) -> bool:
+        """Say whether the certificate or the password was replaced while an attempt failed."""
+        if attempt.new_password:
+            return False
+        if attempt.password and self.passwords.refusal:
+            async with self._login_lock:
+                await self._read_password()
+            return self.passwords.refusal is None
+        return self._settings.tls_context() is not attempt.tls
+
+    async def raise_if_refused(self) -> None:
+        """Raise if the password was refused, and its source has no other."""
+        if self.passwords.refusal:
+            async with self._login_lock:
+                await self._read_password()
+            if refusal := self.passwords.refusal:
+                raise copy.copy(refusal)
+
     async def finish_login(self, session: Session) -> None:
         """Read the reply to the login of a session whose caller was cancelled."""
         if not session.logged_in:
             async with self._login_lock:
-                await self._settle_unanswered()
+                await self._finish_unanswered()
 
-    async def _settle_unanswered(self) -> None:
-        if self._unanswered is None:
+    async def _finish_unanswered(self) -> None:
+        if (attempt := self._unanswered) is None or (session := attempt.session) is None:
             return
-        session, new_password = self._unanswered
         reply = await session.connection.resume()
         self._unanswered = None
-        if new_password is not None:
-            self.passwords.may_have_changed()
         if isinstance(reply, Response) and reply.command:
             masked = reply.masked(reply.command.secrets())
             if reply.ok:
-                self._accept(session, masked, new_password)
+                self._note_success(attempt, session, masked)
                 if not self._search.is_over:
                     session.retire()
             else:
-                self._note_refusal(masked, session, new_password)
+                self._note_refusal(attempt, session.services, masked)
 
-    def _accept(self, session: Session, response: Response[Any], new_password: str | None) -> None:
+    def _note_success(self, attempt: _Attempt, session: Session, response: Response[Any]) -> None:
         session.logged_in = True
+        self._count_sessions()
+        self._logged_in.append(session.connection)
         self._search.accepted()
-        if new_password is None:
+        self._guard.accepted()
+        if attempt.new_password is None:
             self.passwords.accepted()
-        else:
-            self.passwords.may_have_changed()
         self.services = session.services
         self._counters.sessions_opened += 1
         log.info(
@@ -157,14 +236,14 @@ class SessionFactory:
     async def fetch_greeting(self) -> Greeting:
         """Return the greeting of a new connection, without logging in."""
         async with self._greeting_lock:
-            connection, greeting = await self._connect_and_greet()
+            connection, greeting = await self._connect_and_greet(self._settings.tls_context())
             await connection.transport.aclose()
             return greeting
 
-    async def _connect_and_greet(self) -> tuple[Connection, Greeting]:
+    async def _connect_and_greet(self, tls: ssl.SSLContext | None) -> tuple[Connection, Greeting]:
         opening = self._facts.http_opening
         try:
-            return await self._greeted(opening.value)
+            return await self._greeted(tls, opening.value)
         except (NotSent, HttpRefusal) as error:
             is_refusal = error.status == 405 if isinstance(error, HttpRefusal) else False
             is_refusal |= error.step == "greeting" and not error.transient
@@ -173,24 +252,26 @@ class SessionFactory:
             first = error
         other = "GET" if opening.value == "POST" else "POST"
         try:
-            greeted = await self._greeted(other)
+            greeted = await self._greeted(tls, other)
         except EppError:
             raise with_advice(first, "Both values of http_opening were tried") from None
         opening.learn(other, "the other one was refused")
         return greeted
 
-    async def _greeted(self, http_opening: str) -> tuple[Connection, Greeting]:
-        connection = await self._connect(http_opening)
+    async def _greeted(
+        self, tls: ssl.SSLContext | None, http_opening: str
+    ) -> tuple[Connection, Greeting]:
+        connection = await self._connect(tls, http_opening)
         try:
             return connection, await self._greet(connection)
         except BaseException:
             await connection.transport.aclose()
             raise
 
-    async def _connect(self, http_opening: str) -> Connection:
+    async def _connect(self, tls: ssl.SSLContext | None, http_opening: str) -> Connection:
         settings = self._settings
         options: dict[str, Any] = {
-            "ssl_context": settings.ssl_context,
+            "ssl_context": tls,
             "local_address": settings.local_address,
             "timeout": settings.timeout,
             "max_frame_size": settings.max_frame_size,
@@ -208,7 +289,9 @@ class SessionFactory:
             )
         else:
             transport = await StreamTransport.connect(settings.endpoint, **options)
-        return Connection(transport, self._counters, settings.timeout, str(settings.endpoint))
+        return Connection(
+            transport, self._counters, settings.timeout, str(settings.endpoint), self.frames
+        )
 
     async def _greet(self, connection: Connection) -> Greeting:
         try:
@@ -229,58 +312,85 @@ class SessionFactory:
             step="greeting",
         )
 
-    async def _log_in(self, session: Session, new_password: str | None) -> None:
-        login = session.services.login(
-            self._settings.username, self.passwords.current, new_password
+    async def _log_in(self, attempt: _Attempt, session: Session) -> None:
+        services, is_change = session.services, attempt.new_password is not None
+        login = services.login(
+            self._settings.username,
+            attempt.password,
+            attempt.new_password,
+            always_in_extension=self._demands_login_security,
         )
         client_trid = new_client_trid()
-        if new_password is not None:
-            self.passwords.begin_change(new_password, client_trid)
+        if attempt.new_password is not None:
+            self.passwords.begin_change(attempt.password, attempt.new_password, client_trid)
         try:
             response = await session.send(login, client_trid)
         except CommandError as error:
             _log_events(error.response)
-            raise self._note_refusal(error.response, session, new_password) from None
+            raise self._note_refusal(attempt, services, error.response) from None
         except NotSent:
-            if new_password is not None:
+            if is_change:
                 self.passwords.cancel_change()
             raise
         except (ReplyLost, ProtocolError) as error:
             if isinstance(error, HttpRefusal) and error.status in (401, 403):
                 refusal = made_up_response(2200, f"Authentication error: HTTP {error.status}")
-                raise self._note_refusal(refusal, session, new_password) from None
-            if new_password is not None:
-                self.passwords.may_have_changed()
+                raise self._note_refusal(attempt, services, refusal) from None
+            if is_change:
                 raise _LogInAgain from None
             if isinstance(error, ReplyLost):
                 error.step = "login"
             raise
-        self._accept(session, response.masked(login.secrets()), new_password)
+        self._note_success(attempt, session, response.masked(login.secrets()))
 
     def _note_refusal(
-        self, response: Response[Any], session: Session, new_password: str | None
+        self, attempt: _Attempt, services: Services, response: Response[Any]
     ) -> Exception:
         """Remember what a refused login shows, and return what to raise."""
-        services = session.services
-        passwords = self.passwords
-        fault = login_fault(response, password_has_worked=passwords.has_worked and not new_password)
-        if new_password is not None and fault is LoginFault.SERVER:
-            passwords.may_have_changed()
+        is_change = attempt.new_password is not None
+        fault = login_fault(
+            response, password_has_worked=self.passwords.has_worked and not is_change
+        )
+        if is_change and fault is LoginFault.SERVER:
             return _LogInAgain()
-        if new_password is not None:
-            passwords.cancel_change()
-        longest = max(len(passwords.current), len(new_password or ""))
+        if is_change:
+            self.passwords.cancel_change()
+        credentials = attempt.password, attempt.tls, self._demands_login_security
+        error = self._error_for(fault, attempt, services, response)
+        if isinstance(error, AuthenticationError) or response.code in AUTHENTICATION_FAILED:
+            kept = error if isinstance(error, CommandError) else AuthenticationError(response)
+            self._guard.refused(copy.copy(kept), credentials, self._count_sessions())
+        return error
+
+    def _error_for(
+        self, fault: LoginFault, attempt: _Attempt, services: Services, response: Response[Any]
+    ) -> Exception:
+        has_extension = LOGIN_SECURITY.uri in services.extensions
+        is_long = (
+            max(len(attempt.password), len(attempt.new_password or "")) > LONGEST_PLAIN_PASSWORD
+        )
         if fault is LoginFault.SESSIONS:
             return SessionLimit(response, TOO_MANY_SESSIONS)
         if fault is LoginFault.SERVER:
             return NotSent(f"the login failed: {CommandError(response)}", step="login")
+        if fault is LoginFault.LOGIN_SECURITY:
+            was_plain = len(attempt.password) <= LONGEST_PLAIN_PASSWORD
+            if has_extension and was_plain and not self._demands_login_security:
+                self._demands_login_security = True
+                return _LogInAgain()
+            fault = LoginFault.CREDENTIALS
+        if fault is LoginFault.ACCESS:
+            return AuthenticationError(response, "A later call can log in once that is mended")
         if fault is LoginFault.SERVICES_OR_CREDENTIALS and not self.risks_second_login:
             return CommandError(response, "The cause may be the password, or a declared service")
         if fault is not LoginFault.CREDENTIALS:
             declared = {*services.extensions, *services.objects} - {DOMAIN.uri}
             named = Wording(response).services_among(sorted(declared))
             in_doubt = named or fault is not LoginFault.OTHER or not self._search.is_over
-            if in_doubt and self._search.refused(named, services.optional(longest)):
+            optional = services.optional(
+                needs_login_security=is_long or self._demands_login_security
+            )
+            if in_doubt and self._search.refused(named, optional):
                 return _LogInAgain()
         if fault in (LoginFault.OTHER, LoginFault.SERVICES):
             advice = "The registry refused the login"
@@ -288,11 +398,12 @@ class SessionFactory:
                 advice += "; its session may need the other http_opening"
             return CommandError(response, advice)
         advice = "The login was refused: check the username and the password"
-        if longest > LONGEST_PLAIN_PASSWORD and LOGIN_SECURITY.uri not in services.extensions:
+        if is_long and not has_extension:
             advice += "; this registry offers no extension for passwords over 16 characters"
-        if new_password is not None:
+        if attempt.new_password is not None:
             return AuthenticationError(response, advice)
-        return passwords.refused(response, advice) or _LogInAgain()
+        self.passwords.refused(response, advice)
+        return copy.copy(self.passwords.refusal) or _LogInAgain()
 
 
 def _log_events(response: Response[Any]) -> None:

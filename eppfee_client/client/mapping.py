@@ -1,0 +1,179 @@
+"""Running one call over any number of items, in input order and in bounded memory."""
+
+import inspect
+import logging
+from collections import deque
+from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable, Iterable, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from time import monotonic
+from typing import Generic, Self, TypeVar
+
+import anyio
+import anyio.lowlevel
+from anyio.abc import TaskGroup
+
+from eppfee_client.checks.stream import refuse_table
+from eppfee_client.models.errors import EppError, InvalidArgument, OutcomeUnknown
+from eppfee_client.models.receipts import Receipt
+from eppfee_client.pool.settings import Settings
+from eppfee_client.runtime.priority import is_bulk
+from eppfee_client.runtime.task_groups import background
+
+log = logging.getLogger("eppfee_client.client")
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# With this many calls under way, their price checks fill the commands that they share.
+_WIDEST_WINDOW = 128
+
+
+class _Window:
+    """How many items may be started and not yet read.
+
+    It widens while calls are quick. Under a low `rate` or at a slow registry it stays narrow, or
+    the calls would wait for each other until they ran into `pool_timeout`.
+    """
+
+    def __init__(self, accounts: Sequence[Settings]) -> None:
+        in_flight = sum(each.max_connections * each.pipeline for each in accounts)
+        queue_share = min((each.max_waiting // 2 for each in accounts), default=0)
+        self._quick = min((each.pool_timeout / 6 for each in accounts), default=0)
+        self._most = max(1, min(max(_WIDEST_WINDOW, 4 * in_flight), queue_share))
+        self.size = self._least = max(1, min(2 * in_flight, self._most))
+
+    def note_call(self, seconds: float) -> None:
+        step = 1 if seconds < self._quick else -1
+        self.size = max(self._least, min(self.size + step, self._most))
+
+
+@dataclass(slots=True, eq=False)
+class _Call(Generic[Item, Result]):
+    scope: anyio.CancelScope
+    #: Set when the call has ended: what to yield, or an error that ends the whole map.
+    outcome: tuple[Item, Result | EppError] | Exception | None = None
+
+
+class _Results(Generic[Item, Result]):
+    """The iterator that `map` gives."""
+
+    def __init__(
+        self, tasks: TaskGroup, function: Callable[[Item], Awaitable[Result]], window: _Window
+    ) -> None:
+        self._tasks = tasks
+        self._function = function
+        self._window = window
+        self._calls: deque[_Call[Item, Result]] = deque()
+        self._feeding = anyio.CancelScope()
+        self._has_all_items = False
+        self._changed: anyio.Event | None = None
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> tuple[Item, Result | EppError]:
+        calls = self._calls
+        while not calls or (outcome := calls[0].outcome) is None:
+            if not calls and self._has_all_items:
+                raise StopAsyncIteration
+            await self._wait()
+        if isinstance(outcome, Exception):
+            self.close()
+            raise outcome
+        calls.popleft()
+        self._wake()
+        return outcome
+
+    async def _wait(self) -> None:
+        self._changed = self._changed or anyio.Event()
+        await self._changed.wait()
+
+    def _wake(self) -> None:
+        if self._changed:
+            self._changed.set()
+            self._changed = None
+
+    async def feed(self, items: Iterable[Item] | AsyncIterable[Item]) -> None:
+        is_bulk.set(True)
+        with self._feeding:
+            try:
+                if isinstance(items, AsyncIterable):
+                    async for item in items:
+                        await self._start(item)
+                else:
+                    for item in items:
+                        await self._start(item)
+            except Exception as error:
+                self._calls.append(_Call(anyio.CancelScope(), error))
+        self._has_all_items = True
+        self._wake()
+
+    async def _start(self, item: Item) -> None:
+        await anyio.lowlevel.checkpoint_if_cancelled()
+        self._calls.append(call := _Call[Item, Result](anyio.CancelScope()))
+        self._tasks.start_soon(self._run, call, item)
+        if len(self._calls) >= self._window.size:
+            # Starting several at once lets them share checks when the reader is the slow one.
+            while len(self._calls) > self._window.size * 3 // 4:
+                await self._wait()
+
+    async def _run(self, call: _Call[Item, Result], item: Item) -> None:
+        started = monotonic()
+        with call.scope:
+            try:
+                await anyio.lowlevel.checkpoint_if_cancelled()
+                if inspect.isawaitable(pending := self._function(item)):
+                    call.outcome = item, await pending
+                else:
+                    call.outcome = InvalidArgument("map needs an async function, as client.info is")
+            except EppError as error:
+                call.outcome = item, error
+            except Exception as error:
+                call.outcome = error
+        self._window.note_call(monotonic() - started)
+        if isinstance(call.outcome, Exception):
+            self._cancel_after(call)
+        if not self._calls or self._calls[0] is call:
+            self._wake()
+
+    def _cancel_after(self, last: _Call[Item, Result] | None) -> None:
+        """Stop the calls whose results can no longer be read, since they may cost money."""
+        self._feeding.cancel()
+        for call in reversed(self._calls):
+            if call is last:
+                break
+            call.scope.cancel()
+
+    def close(self) -> None:
+        """End the iteration, and log each change whose result the reader has not seen."""
+        self._cancel_after(None)
+        self._has_all_items = True
+        while self._calls:
+            outcome = self._calls.popleft().outcome
+            if isinstance(outcome, tuple) and isinstance(outcome[1], Receipt | OutcomeUnknown):
+                log.warning("map ended before this result was read: %r", outcome[1])
+
+
+@asynccontextmanager
+async def map_calls(
+    function: Callable[[Item], Awaitable[Result]],
+    items: Iterable[Item] | AsyncIterable[Item],
+    accounts: Sequence[Settings],
+) -> AsyncIterator[AsyncIterator[tuple[Item, Result | EppError]]]:
+    """Give each item with its result. The calls go to the clients that have these settings."""
+    refuse_table(items)
+    if not callable(function):
+        raise InvalidArgument("map takes the function first, then the items")
+    if isinstance(items, str | bytes) or not isinstance(items, Iterable | AsyncIterable):
+        raise InvalidArgument("map needs several items, such as a list of names")
+    results = None
+    try:
+        async with background() as tasks:
+            results = _Results(tasks, function, _Window(accounts))
+            tasks.start_soon(results.feed, items)
+            yield results
+    finally:
+        # Only now have all the calls ended.
+        if results:
+            results.close()
