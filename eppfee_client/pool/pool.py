@@ -13,12 +13,12 @@ import anyio.lowlevel
 from eppfee_client.models.errors import ClientClosed, EppError, OutcomeUnknown, PoolTimeout
 from eppfee_client.pool.facts import RegistryFacts
 from eppfee_client.pool.growth import CLAIM_INTERVAL, PoolGrowth
-from eppfee_client.pool.login.negotiation import Services
 from eppfee_client.pool.login.session_factory import SessionFactory
 from eppfee_client.pool.logouts import LoggedOut, LogoutDetector
 from eppfee_client.pool.quota.local import Quota
 from eppfee_client.pool.quota.shared import RedisQuota
 from eppfee_client.pool.retry import Retry
+from eppfee_client.pool.services import Services
 from eppfee_client.pool.session import Session
 from eppfee_client.pool.session_queue import Grant, SessionQueue, Waiter
 from eppfee_client.pool.settings import Settings, parse_rate

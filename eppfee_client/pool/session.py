@@ -10,8 +10,8 @@ import anyio
 
 from eppfee_client.models.errors import EppError
 from eppfee_client.pool.connection import Connection
-from eppfee_client.pool.login.negotiation import Services
 from eppfee_client.pool.quota.local import Quota
+from eppfee_client.pool.services import Services
 from eppfee_client.protocol.command import Command, new_client_trid
 from eppfee_client.protocol.greeting import HELLO, Greeting
 from eppfee_client.protocol.login import Logout

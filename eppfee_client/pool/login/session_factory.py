@@ -30,10 +30,11 @@ from eppfee_client.pool.connection import Connection
 from eppfee_client.pool.facts import RegistryFacts
 from eppfee_client.pool.frames import FrameRecorder
 from eppfee_client.pool.login.lockout import LockoutGuard
-from eppfee_client.pool.login.negotiation import Services, negotiate
+from eppfee_client.pool.login.negotiation import negotiate
 from eppfee_client.pool.login.passwords import Passwords
 from eppfee_client.pool.login.service_search import ServiceSearch
 from eppfee_client.pool.quota.local import Quota
+from eppfee_client.pool.services import Services
 from eppfee_client.pool.session import Session
 from eppfee_client.pool.settings import Settings
 from eppfee_client.pool.stats import Counters
