@@ -71,7 +71,7 @@ class BillingReport:
     """One change, as the hook hears of it."""
 
     def __init__(self, hook: BillingHook | None, intent: Intent, timeout: float) -> None:
-        #: The sendings whose intent was told, and which are owed an outcome.
+        #: The attempts whose intent was told, and which are owed an outcome.
         self.open: list[str] = []
         self._hook = hook
         self._intent = intent

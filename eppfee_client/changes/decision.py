@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 
 class Reply(Enum):
-    """What became of the latest sending."""
+    """What became of the latest attempt."""
 
     NOT_WRITTEN = auto()
     ACCEPTED = auto()
@@ -42,7 +42,7 @@ class Step(Enum):
     UNKNOWN = auto()
 
 
-#: The look-ups after one sending. The pauses between them double.
+#: The look-ups after one attempt. The pauses between them double.
 MOST_LOOKS = 4
 
 
@@ -51,9 +51,9 @@ class Known:
     """All that the next step depends on."""
 
     reply: Reply | None = None
-    #: Whether an earlier sending's reply was lost, and nothing has ruled its effect out.
+    #: Whether an earlier attempt's reply was lost, and nothing has ruled its effect out.
     earlier_lost: bool = False
-    #: The look-ups since the latest sending, each after a pause but the first.
+    #: The look-ups since the latest attempt, each after a pause but the first.
     seen: tuple[Seen, ...] = ()
     has_waited: bool = False
     can_look: bool = True

@@ -30,7 +30,7 @@ from eppfee_client.changes.recovery.look_ups import auth_code_set_by
 from eppfee_client.changes.recovery.observer import Observer
 from eppfee_client.extensions.rgp import restore_statuses
 from eppfee_client.models.errors import CommandError, EppError, OutcomeUnknown, TransportError
-from eppfee_client.models.intents import Intent, Sending
+from eppfee_client.models.intents import Attempt, Intent
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.pool.logouts import LoggedOut
 from eppfee_client.pool.pool import Pool
@@ -51,7 +51,7 @@ _RECOVERED = "The reply was lost; a look-up showed that the command took effect"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Courier:
+class ChangeContext:
     """What all the deliveries of one client use."""
 
     pool: Pool
@@ -69,19 +69,19 @@ class Courier:
 
 
 class Delivery:
-    """One change, through as many sendings as are safe. The caller has the object's turn."""
+    """One change, through as many attempts as are safe. The caller holds the object's lock."""
 
     def __init__(
-        self, courier: Courier, command: Command[Any], intent: Intent, claim: Claim | None
+        self, context: ChangeContext, command: Command[Any], intent: Intent, claim: Claim | None
     ) -> None:
         self._claim = claim
-        self._courier = courier
-        self._pool = courier.pool
+        self._context = context
+        self._pool = context.pool
         self._command = command
         self._intent = intent
-        self._known = Known(may_resend=courier.resend)
-        self._attempts = Attempts(self._pool.retry)
-        hook = courier.hook if isinstance(command, DomainCommand) else None
+        self._known = Known(may_resend=context.resend)
+        self._retries = Attempts(self._pool.retry)
+        hook = context.hook if isinstance(command, DomainCommand) else None
         self._report = BillingReport(hook, intent, self._pool.settings.timeout)
         self._client_trid: str | None = None
         self._fresh_login_after: float | None = None
@@ -92,15 +92,15 @@ class Delivery:
         self._knows_cause = False
 
     async def run(self) -> Response[Any]:
-        """Return the reply, or a stand-in for a lost one. Only `OutcomeUnknown` leaves doubt."""
+        """Return the reply, or one made up for a lost one. Only `OutcomeUnknown` leaves doubt."""
         takes = {Step.SEND: self._send, Step.LOOK: self._look, Step.WAIT: self._wait}
         try:
-            await self._attempts.start()
+            await self._retries.start()
             while (step := next_step(self._known)) in takes:
                 await takes[step]()
             return await self._end(step)
         except BaseException as error:
-            if not isinstance(error, Exception) and (self._intent._sendings or self._response):
+            if not isinstance(error, Exception) and (self._intent._attempts or self._response):
                 log.warning(
                     "cancelled during %s %s, which may have been applied and billed: clTRID %s",
                     self._intent.command,
@@ -114,11 +114,11 @@ class Delivery:
     async def _send(self) -> None:
         known = self._known
         if known.seen[-1:] == (Seen.OTHER_STATE,):
-            self._intent = replace(self._intent, _sendings=())
+            self._intent = replace(self._intent, _attempts=())
         # A forgotten login is no fault of the connection, and costs no attempt the first time.
         is_free = known.reply is Reply.LOGGED_OUT and len(self._errors) == 1
         if isinstance(self._error, EppError) and not (
-            is_free or await self._attempts.again(self._error)
+            is_free or await self._retries.again(self._error)
         ):
             self._known = replace(known, has_attempts=False)
             return
@@ -128,22 +128,22 @@ class Delivery:
             self._intent = earlier
         self._known = Known(
             reply=reply,
-            earlier_lost=bool(earlier._sendings),
+            earlier_lost=bool(earlier._attempts),
             has_attempts=may_repeat,
             may_resend=known.may_resend,
             can_look=bool(earlier._expectation.kind) and not self._pool.is_closed,
         )
 
     async def _exchange(self) -> tuple[Reply, bool]:
-        """Send once. Return what came of it, and whether another sending could fare better."""
+        """Send once. Return what came of it, and whether another attempt could fare better."""
         written = False
 
         async def write(session: Session) -> Response[Any]:
             async def on_write() -> None:
                 nonlocal written
-                sending = Sending(client_trid, session.registry_time(), datetime.now(UTC))
+                attempt = Attempt(client_trid, session.registry_time(), datetime.now(UTC))
                 intent = self._overdue(
-                    replace(self._intent, _sendings=(*self._intent._sendings, sending))
+                    replace(self._intent, _attempts=(*self._intent._attempts, attempt))
                 )
                 if self._claim:
                     await self._claim.record(intent)
@@ -181,11 +181,11 @@ class Delivery:
         return Reply.ACCEPTED, False
 
     def _overdue(self, intent: Intent, at_most: float = math.inf) -> Intent:
-        seconds = max(min(self._pool.settings.timeout, at_most), self._courier.settle_time)
+        seconds = max(min(self._pool.settings.timeout, at_most), self._context.settle_time)
         return replace(intent, _overdue=datetime.now(UTC) + timedelta(seconds=seconds))
 
     async def _look(self) -> None:
-        verdict, evidence = await self._courier.observer.verdict(self._intent, self._command)
+        verdict, evidence = await self._context.observer.verdict(self._intent, self._command)
         if isinstance(verdict, Effect):
             self._recovered = recovered_receipt(verdict, evidence, auth_code_set_by(self._command))
         seen = (*self._known.seen, Seen.EFFECT if isinstance(verdict, Effect) else verdict)
@@ -195,17 +195,17 @@ class Delivery:
 
     async def _wait(self) -> None:
         seen = self._known.seen
-        await self._courier.pause_after_look(1 if seen[-1] is Seen.EFFECT else len(seen))
+        await self._context.pause_after_look(1 if seen[-1] is Seen.EFFECT else len(seen))
         self._known = replace(self._known, has_waited=True, can_look=not self._pool.is_closed)
 
     async def _end(self, step: Step) -> Response[Any]:
         if step is Step.APPLIED:
-            response = self._response = self._response or self._stand_in()
+            response = self._response = self._response or self._recovered_response()
             if response.receipt:
                 if response.receipt.command == "transfer-approve" and shows_both_sides(
                     response.receipt
                 ):
-                    response.receipt = own_side(response.receipt, self._courier.observer.ids)
+                    response.receipt = own_side(response.receipt, self._context.observer.ids)
                 response.receipt = held_to(self._intent, response.receipt)
                 if self._known.reply is Reply.ACCEPTED and self._known.earlier_lost:
                     response.receipt, self._knows_cause = after_resending(
@@ -217,19 +217,19 @@ class Delivery:
         if step is Step.UNKNOWN:
             self._error = outcome_unknown(self._intent, self._known.seen, self._error)
             raise self._error
-        was_lost, self._intent = self._intent._sendings, replace(self._intent, _sendings=())
+        was_lost, self._intent = self._intent._attempts, replace(self._intent, _attempts=())
         if was_lost and not isinstance(self._error, CommandError):
             what = f"{self._intent.command} {self._intent.name}"
             raise TransportError(f"{what} was not applied: {self._error}")
         raise self._error
 
-    def _stand_in(self) -> Response[Any]:
+    def _recovered_response(self) -> Response[Any]:
         receipt = self._recovered
         assert receipt is not None
         self._pool.counters.recovered += 1
         log.info("recovered %s %s: clTRID %s", receipt.command, receipt.name, receipt.client_trid)
         self._client_trid = receipt.client_trid
-        self._knows_cause = len(self._intent._sendings) == 1
+        self._knows_cause = len(self._intent._attempts) == 1
         code = 1001 if receipt.pending else 1000
         response = made_up_response(code, _RECOVERED, self._command, receipt.client_trid)
         response.receipt = receipt if isinstance(self._command, Change) else None
@@ -241,18 +241,18 @@ class Delivery:
         if is_request and not (receipt.pending or restore_statuses(response)):
             response.receipt = replace(receipt, pending=True)
             with suppress(EppError):
-                domain = await self._courier.observer.look(self._intent)
+                domain = await self._context.observer.look(self._intent)
                 if domain.found and not is_deleted(domain):
                     response.receipt = receipt
 
     async def _conclude(self) -> None:
-        """Give each sending its one outcome, now that no later one can change it."""
+        """Give each attempt its one outcome, now that no later one can change it."""
         receipt = self._response.receipt if self._response else None
-        # A lost sending stays in doubt unless the effect is known to be one sending's alone.
+        # A lost attempt stays in doubt unless the effect is known to be one attempt's alone.
         is_settled = self._response and self._knows_cause
-        in_doubt = [] if is_settled else [each.client_trid for each in self._intent._sendings]
+        in_doubt = [] if is_settled else [each.client_trid for each in self._intent._attempts]
         if receipt or in_doubt:
-            self._courier.on_change(self._intent, receipt)
+            self._context.on_change(self._intent, receipt)
 
         if self._claim:
             self._claim.note(self._intent, receipt)

@@ -78,7 +78,7 @@ class OrderDesk:
         if order.intent is None or order.state != "unknown":
             return None
         receipt = await self._changes.resolve(order.intent, has_rival=await claim.has_rival())
-        claim.note(order.intent if receipt else replace(order.intent, _sendings=()), receipt)
+        claim.note(order.intent if receipt else replace(order.intent, _attempts=()), receipt)
         return receipt
 
     async def resolve(self, intent: Intent) -> Receipt | None:

@@ -47,7 +47,7 @@ def held_to(intent: Intent, receipt: Receipt) -> Receipt:
 
 
 def after_resending(intent: Intent, receipt: Receipt) -> tuple[Receipt, bool]:
-    """Return the receipt of a later sending, and whether it rules the lost ones' effects out."""
+    """Return the receipt of a later attempt, and whether it rules the lost ones' effects out."""
     kind, before = intent._expectation.kind, intent._before.expires
     if kind != "renew":
         # A registry refuses a repeat, unless it has only queued the first.
@@ -57,7 +57,9 @@ def after_resending(intent: Intent, receipt: Receipt) -> tuple[Receipt, bool]:
     months = round((receipt.expires - before).days / 30.4375)
     if months <= (intent.period or ONE_YEAR).months:
         return receipt, True
-    error = f"the expiry moved by {months} months: a sending whose reply was lost may be billed too"
+    error = (
+        f"the expiry moved by {months} months: an attempt whose reply was lost may be billed too"
+    )
     log.warning("renew %s: %s; clTRID %s", intent.name, error, intent.client_trid)
     return replace(receipt, error=receipt.error or error), False
 

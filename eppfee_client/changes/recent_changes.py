@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from time import monotonic
 
-from eppfee_client.models.intents import Intent, Sighting
+from eppfee_client.models.intents import Intent, Snapshot
 from eppfee_client.models.period import ONE_YEAR
 from eppfee_client.models.receipts import Receipt
 
@@ -52,9 +52,9 @@ class RecentChanges:
     def has_later(self, intent: Intent) -> bool:
         """Say whether this client has made the same change again, or may have, since an intent."""
         change = self._of(intent.name).get(intent._expectation.kind)
-        if change is None or not intent._sendings:
+        if change is None or not intent._attempts:
             return False
-        age = (datetime.now(UTC) - intent._sendings[-1].by_us).total_seconds()
+        age = (datetime.now(UTC) - intent._attempts[-1].by_us).total_seconds()
         return change.client_trid != intent.client_trid and monotonic() - change.at < age
 
     def beside(self, intent: Intent) -> Intent:
@@ -78,7 +78,7 @@ class RecentChanges:
         return replace(intent, _expectation=expected, _before=before)
 
 
-def _after_renewal(before: Sighting, renewal: _Change) -> tuple[Sighting, bool]:
+def _after_renewal(before: Snapshot, renewal: _Change) -> tuple[Snapshot, bool]:
     """Return the state that a further renew starts from, and whether that is in doubt."""
     if before.expires and renewal.renewed_from and before.expires > renewal.renewed_from:
         return before, False

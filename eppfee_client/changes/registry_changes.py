@@ -1,4 +1,4 @@
-"""One registry's changes: a turn, a price, a look at the object, and then the delivery."""
+"""One registry's changes: a lock, a price, a look at the object, and then the delivery."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary
 import anyio
 
 from eppfee_client.changes.billing_hook import BillingHook
-from eppfee_client.changes.delivery import Courier, Delivery
+from eppfee_client.changes.delivery import ChangeContext, Delivery
 from eppfee_client.changes.fitting import (
     SecondForm,
     has_generated_auth_code,
@@ -32,7 +32,7 @@ from eppfee_client.changes.renewals import (
 from eppfee_client.changes.resolving import resolve
 from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.models.errors import AuthenticationError, CommandError, SessionLimit
-from eppfee_client.models.intents import Intent, Sighting
+from eppfee_client.models.intents import Intent, Snapshot
 from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.pool.pool import Pool
 from eppfee_client.protocol.command import Change, Command
@@ -45,14 +45,14 @@ from eppfee_client.replies.refusals import may_refuse_any_period
 Data = TypeVar("Data")
 
 
-class _Turns:
-    """The calls that want to change one object. It goes with the last of them."""
+class _ObjectLock:
+    """Lets one call at a time change an object. It is dropped when no call holds or awaits it."""
 
     def __init__(self) -> None:
         self.lock = anyio.Lock(fast_acquire=True)
         #: The expiry named by each finished renew that was applied, or may have been.
         self.renewed_from: list[date] = []
-        #: The same of the call whose turn it is, and whether it has come to that.
+        #: The expiry named by the call that holds the lock, and whether it may have renewed.
         self.named_expiry: date | None = None
         self.has_renewed = False
 
@@ -75,7 +75,7 @@ class RegistryChanges:
         self._checks = checks
         self._observer = Observer(pool, registrar_id)
         self._recent = RecentChanges()
-        self._courier = Courier(
+        self._context = ChangeContext(
             pool=pool,
             observer=self._observer,
             hook=hook,
@@ -83,18 +83,18 @@ class RegistryChanges:
             resend=resend,
             on_change=self._note,
         )
-        self._turns: WeakValueDictionary[str, _Turns] = WeakValueDictionary()
+        self._locks: WeakValueDictionary[str, _ObjectLock] = WeakValueDictionary()
 
     async def execute(
         self, command: Command[Data], payment: Payment | None = None, claim: Claim | None = None
     ) -> Response[Data]:
-        """Send any command. A change is agreed to, and delivered in its object's turn."""
+        """Send any command. A change is priced and sent while its object's lock is held."""
         payment = payment or Payment()
         if command.is_query:
             await payment.agree(command, self._pool, self._checks)  # Refuses any fee.
             response = await self._pool.ask(command)
         else:
-            async with self._turn(command):
+            async with self._locked(command):
                 response = await self._deliver(
                     await payment.agree(command, self._pool, self._checks), claim
                 )
@@ -108,22 +108,22 @@ class RegistryChanges:
         """Look a change up, and send nothing."""
         if has_rival or self._recent.has_later(intent):
             intent = replace(intent, _expectation=replace(intent._expectation, has_rival=True))
-        return await resolve(self._courier, intent)
+        return await resolve(self._context, intent)
 
     @asynccontextmanager
-    async def _turn(self, command: Command[Any]) -> AsyncIterator[None]:
+    async def _locked(self, command: Command[Any]) -> AsyncIterator[None]:
         self._pool.check_usable()
-        turns = self._turns.setdefault(command.subject, _Turns())
-        earlier = len(turns.renewed_from)
-        async with turns.lock:
+        held = self._locks.setdefault(command.subject, _ObjectLock())
+        earlier = len(held.renewed_from)
+        async with held.lock:
             if isinstance(command, DomainRenew):
-                refuse_overlap(command, turns.renewed_from[earlier:])
-            turns.named_expiry, turns.has_renewed = None, False
+                refuse_overlap(command, held.renewed_from[earlier:])
+            held.named_expiry, held.has_renewed = None, False
             try:
                 yield
             finally:
-                if turns.has_renewed and turns.named_expiry:
-                    turns.renewed_from.append(turns.named_expiry)
+                if held.has_renewed and held.named_expiry:
+                    held.renewed_from.append(held.named_expiry)
 
     async def _deliver(self, agreed: Agreed, claim: Claim | None) -> Response[Any]:
         command, facts = agreed.command, self._pool.facts
@@ -147,9 +147,9 @@ class RegistryChanges:
         intent = self._recent.beside(intent)
         if isinstance(command, DomainRenew):
             command = with_present_expiry(command, intent._before)
-            self._turns[command.name].named_expiry = expiry_date(command.expires)
+            self._locks[command.name].named_expiry = expiry_date(command.expires)
         try:
-            return await Delivery(self._courier, command, intent, claim).run()
+            return await Delivery(self._context, command, intent, claim).run()
         except CommandError as error:
             if not (second and second.may_help(error)):
                 raise
@@ -159,13 +159,13 @@ class RegistryChanges:
             replace(intent, period=period, _expectation=expect(second.command))
         )
         try:
-            response = await Delivery(self._courier, second.command, intent, claim).run()
+            response = await Delivery(self._context, second.command, intent, claim).run()
         except CommandError as error:
             raise second.blame(first_refusal, error) from None
         second.on_success()
         return response
 
-    async def _look_before(self, intent: Intent, command: Command[Any]) -> Sighting:
+    async def _look_before(self, intent: Intent, command: Command[Any]) -> Snapshot:
         needs_expiry = isinstance(command, DomainRenew) and command.expires == LOOK_IT_UP
         try:
             return await self._observer.look(intent, command, must_pass=needs_expiry)
@@ -186,8 +186,8 @@ class RegistryChanges:
 
     def _note(self, intent: Intent, receipt: Receipt | None) -> None:
         named = None
-        if (turns := self._turns.get(intent.name)) and turns.named_expiry:
-            turns.has_renewed, named = True, datetime.combine(turns.named_expiry, time(), UTC)
+        if (held := self._locks.get(intent.name)) and held.named_expiry:
+            held.has_renewed, named = True, datetime.combine(held.named_expiry, time(), UTC)
         self._recent.note(intent, receipt, named)
         if receipt is None:
             return

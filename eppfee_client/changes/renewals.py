@@ -7,7 +7,7 @@ from eppfee_client.models.errors import (
     InvalidArgument,
     with_advice,
 )
-from eppfee_client.models.intents import Sighting
+from eppfee_client.models.intents import Snapshot
 from eppfee_client.protocol.command import copy_with
 from eppfee_client.protocol.domain.renew import DomainRenew, expiry_date
 from eppfee_client.replies.parsing import made_up_response
@@ -30,7 +30,7 @@ def refuse_overlap(command: DomainRenew, renewed_meanwhile_from: list[date]) -> 
         raise _already_renewed(command.name, "was being renewed by another call")
 
 
-def with_present_expiry(command: DomainRenew, before: Sighting) -> DomainRenew:
+def with_present_expiry(command: DomainRenew, before: Snapshot) -> DomainRenew:
     """Return the renew with the day as the registry wrote it, which it will compare with."""
     given = expiry_date(command.expires)
     if before.expires is None:

@@ -4,14 +4,18 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 
-from eppfee_client.models.json_form import JsonForm
+from eppfee_client.models.json_form import JsonForm, stored_as
 from eppfee_client.models.period import Period
 from eppfee_client.models.portable import make_portable
 from eppfee_client.models.receipts import Transfer
 
 
+@stored_as(
+    "code roid sponsor created updated updated_by transferred expires statuses traits "
+    "transfer_code transfer transfer_expires renamed_roid shows_auth_code has_our_auth_code"
+)
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Sighting:
+class Snapshot:
     """What look-ups showed of an object. `code` is the info's result; None if there was none.
 
     `traits` are the parts that an update can change, each as a text such as "status:clienthold".
@@ -34,6 +38,11 @@ class Sighting:
     shows_auth_code: bool = field(default=False, compare=False)
     #: Whether the auth code shown is the one that the change sets; None if that is not known.
     has_our_auth_code: bool | None = field(default=None, compare=False)
+    # These matter only in a look-up after the command, so they are not stored.
+    created_by: str | None = field(default=None, compare=False)
+    #: Whether the info, and the transfer query, were sent with a transfer's auth code.
+    info_needed_code: bool = field(default=False, compare=False)
+    query_needed_code: bool = field(default=False, compare=False)
 
     @property
     def found(self) -> bool:
@@ -46,15 +55,20 @@ class Sighting:
         return self.code == 2303
 
 
+@stored_as("client_trid by_registry by_us")
 @dataclass(frozen=True, slots=True)
-class Sending:
-    """One writing of a command, timed by the registry's clock and by ours."""
+class Attempt:
+    """One time that a command was written, timed by the registry's clock and by ours."""
 
     client_trid: str
     by_registry: datetime
     by_us: datetime
 
 
+@stored_as(
+    "kind wanted unwanted new_name auth_code_digest may_hide has_rival may_be_stale "
+    "created_earlier product application"
+)
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Expectation:
     """The effect that a look-up would show. `kind` is empty if no look-up could."""
@@ -77,6 +91,14 @@ class Expectation:
     application: tuple[str | None, ...] = ()
 
 
+# Release 0.2.0 refuses an intent with any further key, also in a journal that it shares with us.
+@stored_as(
+    "account command name period agreed currency order",
+    expectation="_expectation",
+    before="_before",
+    sendings="_attempts",
+    overdue="_overdue",
+)
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class Intent(JsonForm):
     """A change that may have been applied. It holds no secrets. Give it to `Client.resolve`."""
@@ -89,16 +111,16 @@ class Intent(JsonForm):
     currency: str | None = None
     order: str | None = None
     _expectation: Expectation = Expectation()
-    _before: Sighting = Sighting()
+    _before: Snapshot = Snapshot()
     #: Those whose replies were lost, oldest first.
-    _sendings: tuple[Sending, ...] = ()
+    _attempts: tuple[Attempt, ...] = ()
     #: From then on, no sign of the change is taken as proof that it was not applied.
     _overdue: datetime | None = None
 
     @property
     def client_trid(self) -> str | None:
-        """The transaction id of the last sending that may have been applied."""
-        return self._sendings[-1].client_trid if self._sendings else None
+        """The transaction id of the last attempt that may have been applied."""
+        return self._attempts[-1].client_trid if self._attempts else None
 
     def __repr__(self) -> str:
         return f"Intent({f'{self.command} {self.name}'!r}, client_trid={self.client_trid!r})"

@@ -1,20 +1,21 @@
 """Results as JSON, exactly. The fields' types decide how each is written, read and described."""
 
 import json
+from collections.abc import Callable
 from dataclasses import MISSING, Field, fields, is_dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, Literal, Self, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, Self, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from eppfee_client.models.amounts import format_amount, parse_amount
 from eppfee_client.models.errors import EppError, InvalidArgument
 from eppfee_client.models.period import Period, to_period
 
 FORMAT_VERSION = 1
-#: As a field's metadata: it is secret, or cannot travel.
-NOT_IN_JSON = {"json": False}
+
+Kind = TypeVar("Kind", bound=type)
 
 # The types that are written as text: how to write one, how to read it, and its schema.
 _TEXTS: dict[type, tuple[Any, Any, dict[str, str]]] = {
@@ -25,15 +26,32 @@ _TEXTS: dict[type, tuple[Any, Any, dict[str, str]]] = {
 }
 _PLAIN = {str: "string", bool: "boolean", int: "integer", NoneType: "null"}
 
+# For each class, its keys in JSON, and the attribute that each one holds.
+_KEYS: dict[type, dict[str, str]] = {}
+
+
+def stored_as(keys: str, **renamed: str) -> Callable[[Kind], Kind]:
+    """Name a dataclass's keys in JSON. Users have stored them, so a key never changes.
+
+    Each of `keys` holds the attribute of that name. If an attribute gets another name, move its
+    key to `renamed`, as `key="attribute"`. An attribute with no key is not stored.
+    """
+
+    def register(kind: Kind) -> Kind:
+        _KEYS[kind] = {key: key for key in keys.split()} | renamed
+        return kind
+
+    return register
+
 
 @cache
 def _members(kind: Any) -> dict[str, tuple[Any, "Field[Any] | None"]]:
     """Return each key's type and field. A total is only ever computed, and has no field."""
     hints = get_type_hints(kind, localns={"Response": list})
+    by_name = {each.name: each for each in fields(kind) if each.init}
+    keys = _KEYS.get(kind) or {name.lstrip("_"): name for name in by_name}
     members: dict[str, tuple[Any, Field[Any] | None]] = {
-        each.name.lstrip("_"): (hints[each.name], each)
-        for each in fields(kind)
-        if each.init and each.metadata.get("json", True)
+        key: (hints[name], by_name[name]) for key, name in keys.items()
     }
     return members | ({"net": (Decimal | None, None)} if hasattr(kind, "net") else {})
 
@@ -73,7 +91,9 @@ def _from_plain(kind: Any, plain: Any, place: str) -> Any:
 
 def _from_object(kind: Any, plain: dict[str, Any]) -> Any:
     members, given = _members(kind), {}
-    if unknown := plain.keys() - members.keys():
+    # A later release may add keys, so those are passed over. Another class's JSON is a mistake.
+    unknown = plain.keys() - members.keys()
+    if unknown and any(plain.keys() <= _members(other).keys() for other in _KEYS):
         raise ValueError(f"a {kind.__name__} has no {min(unknown)!r:.40}")
     for key, (hint, field) in members.items():
         if field and key in plain:
@@ -119,7 +139,7 @@ class JsonForm:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
-        """Read what `to_json` wrote. Anything else is an `InvalidArgument`."""
+        """Read what `to_json` wrote, in any release. Other text is an `InvalidArgument`."""
         try:
             plain = json.loads(text)
         except (ValueError, TypeError, RecursionError) as error:

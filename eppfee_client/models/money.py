@@ -8,12 +8,13 @@ from typing import Literal
 from eppfee_client.models.amounts import format_amount, total
 from eppfee_client.models.display import html_table
 from eppfee_client.models.errors import InvalidArgument
-from eppfee_client.models.json_form import JsonForm
+from eppfee_client.models.json_form import JsonForm, stored_as
 from eppfee_client.models.period import Period
 
 Source = Literal["registry", "list"]
 
 
+@stored_as("text tier kind kind_name unsigned")
 @dataclass(frozen=True, slots=True)
 class Category:
     """How a registry files a line, where its dialect wants that echoed back."""
@@ -25,6 +26,7 @@ class Category:
     unsigned: bool = True
 
 
+@stored_as("amount description lang refundable grace_period applied category")
 @dataclass(frozen=True, slots=True)
 class Fee:
     """One debit. `grace_period` is an ISO 8601 duration such as `"P5D"`."""
@@ -44,6 +46,7 @@ class Fee:
             raise InvalidArgument(f"a fee cannot be negative ({self.amount}): use a Credit")
 
 
+@stored_as("amount description lang category")
 @dataclass(frozen=True, slots=True)
 class Credit:
     """One credit. Its amount is negative, however it was signed."""
@@ -87,6 +90,9 @@ def line_rows(
     ]
 
 
+@stored_as(
+    "command period phase subphase currency fees credits reason custom_name standard free source"
+)
 @dataclass(frozen=True, slots=True, repr=False)
 class Price(JsonForm):
     """What one command costs for one name.

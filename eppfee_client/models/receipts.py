@@ -10,11 +10,18 @@ from types import MappingProxyType
 from typing import Any, Literal
 
 from eppfee_client.models.display import html_table
-from eppfee_client.models.json_form import NOT_IN_JSON, JsonForm
+from eppfee_client.models.json_form import JsonForm, stored_as
 from eppfee_client.models.money import Credit, Fee, line_rows, money_text, net_of
 from eppfee_client.models.period import Period
 
+#: The keys of a receipt's JSON that release 0.2.0 reads. It refuses any other.
+FIRST_RECEIPT_KEYS = (
+    "name command currency fees credits balance credit_limit period created expires transfer "
+    "pending recovered replayed error client_trid"
+)
 
+
+@stored_as("status requested_by requested acted_by acted")
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Transfer:
     """The state of a transfer: who asked for it, and who must act or has acted."""
@@ -26,6 +33,7 @@ class Transfer:
     acted: datetime | None
 
 
+@stored_as(FIRST_RECEIPT_KEYS)
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class Receipt(JsonForm):
     """The result of a change. What the registry did not say is None.
@@ -51,10 +59,10 @@ class Receipt(JsonForm):
     recovered: bool = False
     replayed: bool = False
     error: str | None = None
-    auth_code: str | None = field(default=None, compare=False, metadata=NOT_IN_JSON)
+    auth_code: str | None = field(default=None, compare=False)
     client_trid: str | None = None
     #: The registry's `Response`, or None. That class is defined in a layer above this one.
-    response: Any = field(default=None, compare=False, metadata=NOT_IN_JSON)
+    response: Any = field(default=None, compare=False)
 
     @property
     def net(self) -> Decimal | None:

@@ -94,7 +94,7 @@ class Journal:
     async def _keep_alive(self, order: Order) -> None:
         while True:
             await anyio.sleep(self.lease / 4)
-            with suppress(JournalError):  # The write before a sending decides.
+            with suppress(JournalError):  # The write before an attempt decides.
                 await self.run(self.table.extend, order, self.lease)
 
     async def aclose(self) -> None:
@@ -124,11 +124,11 @@ class Claim:
         self.order = order
 
     def note(self, intent: Intent, receipt: Receipt | None) -> None:
-        """Note an outcome. With no receipt, it is unknown if the intent has a lost sending."""
+        """Note an outcome. With no receipt, it is unknown if the intent has a lost attempt."""
         if receipt is not None:
             self.order = replace(self.order, state="applied", intent=intent, receipt=receipt)
         else:
-            state: State = "unknown" if intent._sendings else "not-applied"
+            state: State = "unknown" if intent._attempts else "not-applied"
             self.order = replace(self.order, state=state, intent=intent)
 
     async def release(self) -> None:

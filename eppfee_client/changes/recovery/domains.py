@@ -2,7 +2,7 @@
 
 from eppfee_client.changes.decision import Seen
 from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
-from eppfee_client.models.intents import Sighting
+from eppfee_client.models.intents import Snapshot
 
 # Results of a transfer query that mean "no transfer": 2301, and 2002 at Nomulus.
 _NO_TRANSFER = (2301, 2002)
@@ -35,7 +35,7 @@ def judge_create(evidence: Evidence) -> Verdict:
     is_ours = evidence.ids.is_us(domain.sponsor) or domain.has_our_auth_code
     # Another code may be the registry's own, or that of another process of ours.
     if is_ours and domain.has_our_auth_code is not False and not expected.has_rival:
-        return effect if evidence.sending_at(domain.created) else Seen.UNCLEAR
+        return effect if evidence.attempt_at(domain.created) else Seen.UNCLEAR
     return Seen.UNCLEAR
 
 
@@ -54,13 +54,13 @@ def judge_renew(evidence: Evidence) -> Verdict:
     return Seen.UNCLEAR
 
 
-def _is_pending(sighting: Sighting) -> bool:
-    status = sighting.transfer.status if sighting.transfer else None
-    return status == "pending" or "pendingTransfer" in sighting.statuses
+def _is_pending(snapshot: Snapshot) -> bool:
+    status = snapshot.transfer.status if snapshot.transfer else None
+    return status == "pending" or "pendingTransfer" in snapshot.statuses
 
 
-def _knows_transfers(sighting: Sighting) -> bool:
-    return bool(sighting.transfer) or sighting.transfer_code in _NO_TRANSFER
+def _knows_transfers(snapshot: Snapshot) -> bool:
+    return bool(snapshot.transfer) or snapshot.transfer_code in _NO_TRANSFER
 
 
 def judge_transfer_request(evidence: Evidence) -> Verdict:
@@ -70,13 +70,13 @@ def judge_transfer_request(evidence: Evidence) -> Verdict:
     if _is_pending(before):
         return Seen.NO_SIGN if _is_pending(after) and was == now else Seen.UNCLEAR
     if now and now != was and ids.is_us(now.requested_by):
-        is_new = (_knows_transfers(before) and is_fresh) or evidence.sending_at(now.requested)
+        is_new = (_knows_transfers(before) and is_fresh) or evidence.attempt_at(now.requested)
         effect = Effect(_is_pending(after), None, after.transfer_expires, now, now.requested)
         return effect if is_new else Seen.UNCLEAR
     moved = before.found and after.found and before.sponsor != after.sponsor
     if ids.is_us(after.sponsor) and not ids.is_us(before.sponsor):
         # Those are how a registry that shows a domain only to its sponsor says "not yours".
-        is_new = (is_fresh and (moved or before.code in (2201, 2303))) or evidence.sending_at(
+        is_new = (is_fresh and (moved or before.code in (2201, 2303))) or evidence.attempt_at(
             after.transferred
         )
         effect = Effect(expires=after.expires, transfer=now, at=after.transferred)
@@ -102,7 +102,7 @@ def judge_transfer_answer(evidence: Evidence) -> Verdict:
     return effect if fits else Seen.UNCLEAR
 
 
-def is_deleted(domain: Sighting) -> bool:
+def is_deleted(domain: Snapshot) -> bool:
     """Say whether a domain is still on its way out."""
     return not {"pendingDelete", "redemptionPeriod", "pendingRestore"}.isdisjoint(domain.statuses)
 

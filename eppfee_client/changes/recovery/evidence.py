@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from eppfee_client.changes.decision import Seen
-from eppfee_client.models.intents import Expectation, Intent, Sending, Sighting
+from eppfee_client.models.intents import Attempt, Expectation, Intent, Snapshot
 from eppfee_client.models.receipts import Transfer
 
 # How far a registry's servers may disagree about the time.
@@ -47,12 +47,12 @@ class Evidence:
     """An intent, and what look-ups show now."""
 
     intent: Intent
-    after: Sighting
+    after: Snapshot
     ids: RegistrarIds
 
     @property
-    def before(self) -> Sighting:
-        """What look-ups showed before the first sending."""
+    def before(self) -> Snapshot:
+        """What look-ups showed before the first attempt."""
         return self.intent._before
 
     @property
@@ -60,36 +60,36 @@ class Evidence:
         """The effect to look for."""
         return self.intent._expectation
 
-    def sending_at(self, moment: datetime | None) -> Sending | None:
-        """Return the sending that could have caused what the registry recorded at that time."""
+    def attempt_at(self, moment: datetime | None) -> Attempt | None:
+        """Return the attempt that could have caused what the registry recorded at that time."""
         if moment is None:
             return None
         until = min(datetime.now(UTC), self.intent._overdue or datetime.now(UTC))
-        for sending in reversed(self.intent._sendings):
-            span = until - sending.by_us + _CLOCK_DOUBT
+        for attempt in reversed(self.intent._attempts):
+            span = until - attempt.by_us + _CLOCK_DOUBT
             # A greeting whose time is far from ours may be a stale one. Then either clock counts.
-            is_far = abs(sending.by_us - sending.by_registry) > timedelta(days=1)
-            for sent in (sending.by_registry, sending.by_us) if is_far else [sending.by_registry]:
+            is_far = abs(attempt.by_us - attempt.by_registry) > timedelta(days=1)
+            for sent in (attempt.by_registry, attempt.by_us) if is_far else [attempt.by_registry]:
                 # Many registries drop the fraction of a second.
                 start = sent if moment.microsecond else sent.replace(microsecond=0)
                 if timedelta(0) <= moment - start <= span:
-                    return sending
+                    return attempt
         return None
 
-    def likeliest_cause(self, effect: Effect) -> Sending:
-        """Return the lost sending to credit with the effect.
+    def likeliest_cause(self, effect: Effect) -> Attempt:
+        """Return the lost attempt to credit with the effect.
 
         That rules no other out: the clock that stamps a domain need not be the greeting's.
         """
-        # Only an exact time, just after a sending, says more about it than about the clocks.
+        # Only an exact time, just after an attempt, says more about it than about the clocks.
         if effect.at and effect.at.microsecond:
-            sending = self.sending_at(effect.at)
-            if sending and effect.at - sending.by_registry < _JUST_AFTER:
-                return sending
-        return self.intent._sendings[-1]
+            attempt = self.attempt_at(effect.at)
+            if attempt and effect.at - attempt.by_registry < _JUST_AFTER:
+                return attempt
+        return self.intent._attempts[-1]
 
     def is_long_before_sent(self, moment: datetime | None) -> bool:
         """Say whether a time is earlier than a coarse date or a missing zone could explain."""
-        first = self.intent._sendings[0]
+        first = self.intent._attempts[0]
         sent = min(first.by_registry, first.by_us)
         return moment is not None and sent - moment > timedelta(hours=36)

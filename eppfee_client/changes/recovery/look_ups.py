@@ -11,7 +11,7 @@ from eppfee_client.extensions.launch import LaunchApplication, LaunchCreate
 from eppfee_client.extensions.namestore import Namestore
 from eppfee_client.extensions.rgp import DomainRestore
 from eppfee_client.models.errors import ProtocolError
-from eppfee_client.models.intents import Expectation, Intent, Sighting
+from eppfee_client.models.intents import Expectation, Intent, Snapshot
 from eppfee_client.protocol.command import Command, Extension, copy_with
 from eppfee_client.protocol.contact import (
     ContactCreate,
@@ -142,13 +142,13 @@ def _data(reply: Response[Any] | None) -> Any:
         return None
 
 
-def read_sighting(
+def read_snapshot(
     intent: Intent, command: Command[Any] | None, replies: Mapping[str, Response[Any]]
-) -> Sighting:
+) -> Snapshot:
     """Return what the replies to `look_ups_for` show."""
     info, query = replies["info"], replies.get("transfer")
     record, receipt = _data(info), _data(query)
-    sighting = Sighting(
+    snapshot = Snapshot(
         # A reply that cannot be read shows nothing.
         code=info.code if record or not info.ok or info.code == 1300 else None,
         transfer_code=query.code if query else None,
@@ -157,13 +157,13 @@ def read_sighting(
         renamed_roid=getattr(_data(replies.get("renamed")), "roid", None),
     )
     if not isinstance(record, Record):
-        return replace(sighting, roid=record.id if record else None)
+        return replace(snapshot, roid=record.id if record else None)
     shown: str = getattr(record, "auth_code", None) or ""
     shown = shown if shown.strip("*") else ""
     ours = auth_code_set_by(command)
     digest = intent._expectation.auth_code_digest or (ours and traits.digest(ours))
     return replace(
-        sighting,
+        snapshot,
         roid=record.roid,
         sponsor=record.sponsor,
         created=record.created,

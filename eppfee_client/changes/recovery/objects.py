@@ -2,7 +2,7 @@
 
 from eppfee_client.changes.decision import Seen
 from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
-from eppfee_client.models.intents import Expectation, Sighting
+from eppfee_client.models.intents import Expectation, Snapshot
 
 
 def judge_new_object(evidence: Evidence) -> Verdict:
@@ -37,16 +37,16 @@ def judge_poll_ack(evidence: Evidence) -> Verdict:
     return Seen.NO_SIGN if evidence.after.roid == evidence.intent.name else Effect()
 
 
-def _parts_shown(expected: Expectation, sighting: Sighting) -> list[bool]:
+def _parts_shown(expected: Expectation, snapshot: Snapshot) -> list[bool]:
     """Say, for each part of an update that a look-up can see, whether it is there."""
-    parts = [trait in sighting.traits for trait in expected.wanted]
+    parts = [trait in snapshot.traits for trait in expected.wanted]
     for gone in expected.unwanted:
         # One that ends in a colon stands for all of its kind.
         matches = (
-            t for t in sighting.traits if t == gone or (gone[-1] == ":" and t.startswith(gone))
+            t for t in snapshot.traits if t == gone or (gone[-1] == ":" and t.startswith(gone))
         )
         parts.append(set(matches) <= set(expected.wanted))
-    return parts + [each for each in [sighting.has_our_auth_code] if each is not None]
+    return parts + [each for each in [snapshot.has_our_auth_code] if each is not None]
 
 
 def judge_update(evidence: Evidence) -> Verdict:

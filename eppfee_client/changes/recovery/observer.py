@@ -7,9 +7,9 @@ from typing import Any
 
 from eppfee_client.changes.decision import Seen
 from eppfee_client.changes.recovery.evidence import Evidence, RegistrarIds, Verdict
-from eppfee_client.changes.recovery.look_ups import judge, look_ups_for, read_sighting
+from eppfee_client.changes.recovery.look_ups import judge, look_ups_for, read_snapshot
 from eppfee_client.models.errors import CommandError, EppError
-from eppfee_client.models.intents import Intent, Sighting
+from eppfee_client.models.intents import Intent, Snapshot
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.session import Session
@@ -46,10 +46,10 @@ class Observer:
 
     async def look(
         self, intent: Intent, command: Command[Any] | None = None, *, must_pass: bool = False
-    ) -> Sighting:
+    ) -> Snapshot:
         """Run an intent's look-ups. Unless they `must_pass`, a refusal is an answer too."""
         if not (look_ups := look_ups_for(intent, command)):
-            return Sighting()
+            return Snapshot()
 
         async def job(session: Session) -> dict[str, Response[Any]]:
             replies = {}
@@ -68,11 +68,11 @@ class Observer:
             return replies
 
         try:
-            return read_sighting(intent, command, await self._pool.query(job))
+            return read_snapshot(intent, command, await self._pool.query(job))
         except CommandError as error:
             if must_pass or error.code not in (2002, 2400):
                 raise
-        return Sighting()
+        return Snapshot()
 
     async def verdict(
         self, intent: Intent, command: Command[Any] | None
@@ -82,7 +82,7 @@ class Observer:
             after = await self.look(intent, command)
         except EppError as error:
             log.warning("cannot look %s up: %s", intent.name, error)
-            after = Sighting()
+            after = Snapshot()
         if judge(Evidence(intent, after, self.ids)) is Seen.UNCLEAR and after.found:
             await self.learn_our_id(other_than=intent.name)
         evidence = Evidence(intent, after, self.ids)
