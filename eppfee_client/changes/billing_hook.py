@@ -25,6 +25,7 @@ class BillingEvent:
 
     `agreed` is the amount acknowledged. "applied" comes with a `receipt`; "not-applied" and
     "unknown" come with the `error`, unless the caller was cancelled or a later look-up tells it.
+    `order` is the order's key, if it has one, and `account` is `username@host`.
     """
 
     stage: Stage
@@ -35,6 +36,8 @@ class BillingEvent:
     agreed: Decimal | None
     receipt: Receipt | None = None
     error: Exception | None = None
+    order: str | None = None
+    account: str | None = None
 
 
 BillingHook = Callable[[BillingEvent], Awaitable[object] | object]
@@ -55,7 +58,7 @@ async def despite_cancellation(work: Callable[[], Awaitable[None]]) -> None:
 
 def on_worker_thread(hook: BillingHook) -> BillingHook:
     """Return a hook that runs a plain one outside the event loop, as Django's ORM demands."""
-    if inspect.iscoroutinefunction(hook):
+    if inspect.iscoroutinefunction(hook) or not callable(hook):
         return hook
 
     async def run(event: BillingEvent) -> None:
@@ -94,6 +97,8 @@ class BillingReport:
             agreed=intent.agreed,
             receipt=receipt,
             error=error,
+            order=intent.order,
+            account=intent.account,
         )
         with anyio.move_on_after(self._timeout) as limit:
             if self._hook and inspect.isawaitable(result := self._hook(event)):

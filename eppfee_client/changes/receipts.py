@@ -23,13 +23,15 @@ def recovered_receipt(effect: Effect, evidence: Evidence, auth_code: str | None)
         transfer=effect.transfer,
         pending=effect.pending,
         recovered=True,
+        agreed=intent.agreed,
         auth_code=auth_code if intent.command.endswith("create") else None,
         client_trid=evidence.likeliest_cause(effect).client_trid,
     )
 
 
 def held_to(intent: Intent, receipt: Receipt) -> Receipt:
-    """Return the receipt, with an `error` if it shows more than was agreed, or another currency."""
+    """Add what was agreed, and an `error` if the receipt shows more, or another currency."""
+    receipt = replace(receipt, agreed=intent.agreed)
     if intent.agreed is None or receipt.net is None:
         return receipt
     is_same_currency = (

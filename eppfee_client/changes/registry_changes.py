@@ -18,7 +18,7 @@ from eppfee_client.changes.fitting import (
     with_fitting_auth_code,
 )
 from eppfee_client.changes.journal.journal import Claim
-from eppfee_client.changes.payment import Agreed, Payment
+from eppfee_client.changes.payment import Agreed, Payment, Pricer
 from eppfee_client.changes.receipts import own_side, shows_both_sides, shows_gainers_fee
 from eppfee_client.changes.recent_changes import RecentChanges
 from eppfee_client.changes.recovery.look_ups import expectation_of, looks_before
@@ -72,7 +72,7 @@ class RegistryChanges:
     ) -> None:
         self.last_balance: Balance | None = None
         self._pool = pool
-        self._checks = checks
+        self._pricer = Pricer(checks)
         self._observer = Observer(pool, registrar_id)
         self._recent = RecentChanges()
         self._context = ChangeContext(
@@ -91,12 +91,12 @@ class RegistryChanges:
         """Send any command. A change is priced and sent while its object's lock is held."""
         payment = payment or Payment()
         if command.is_query:
-            await payment.agree(command, self._pool, self._checks)  # Refuses any fee.
+            await payment.agree(command, self._pool, self._pricer)  # Refuses any fee.
             response = await self._pool.ask(command)
         else:
             async with self._locked(command):
                 response = await self._deliver(
-                    await payment.agree(command, self._pool, self._checks), claim
+                    await payment.agree(command, self._pool, self._pricer), claim
                 )
         if isinstance(command, PollRequest) or (
             isinstance(command, DomainTransfer) and command.is_query

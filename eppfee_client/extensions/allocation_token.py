@@ -14,10 +14,10 @@ ALLOCATION = Namespace("allocationToken", "urn:ietf:params:xml:ns:allocationToke
 
 @dataclass(frozen=True)
 class AllocationToken(Extension):
-    """A token for a check, create or transfer. With no token, on an info, it asks for one."""
+    """A token for a check, create, renew or transfer. On an info, with none, it asks for one."""
 
     namespace = ALLOCATION.uri
-    verbs = ("check", "create", "transfer", "info")
+    verbs = ("check", "create", "renew", "transfer", "info")
 
     token: str | None = field(default=None, repr=False)
 

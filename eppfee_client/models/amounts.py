@@ -15,6 +15,13 @@ EXACT = Context(prec=4 * MAX_AMOUNT_DIGITS, Emin=-999, Emax=999, traps=[Inexact,
 
 Amount = Decimal | int | str
 
+# ISO 4217's currencies that do not have two decimals.
+_DECIMALS = {
+    **dict.fromkeys(("BIF", "CLP", "DJF", "GNF", "ISK", "JPY", "KMF", "KRW", "PYG"), 0),
+    **dict.fromkeys(("RWF", "UGX", "VND", "VUV", "XAF", "XOF", "XPF"), 0),
+    **dict.fromkeys(("BHD", "IQD", "JOD", "KWD", "LYD", "OMR", "TND"), 3),
+}
+
 # XML Schema's decimal. Python's Decimal also takes NaN, exponents, underscores and other digits.
 _is_decimal = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)").fullmatch
 _is_currency = re.compile(r"[A-Za-z]{3}").fullmatch
@@ -56,6 +63,13 @@ def to_amount(value: Amount, what: str) -> Decimal:
 def format_amount(amount: Decimal) -> str:
     """Write an amount with all its digits and no exponent."""
     return format(amount, "f")
+
+
+def without_extra_zeros(amount: Decimal, currency: str | None) -> Decimal:
+    """Drop the zeros beyond a currency's decimals. The value never changes."""
+    whole, _, fraction = format_amount(amount).partition(".")
+    decimals = _DECIMALS.get(currency or "", 2)
+    return Decimal(f"{whole}.{fraction[:decimals]}{fraction[decimals:].rstrip('0')}")
 
 
 def total(amounts: Iterable[Decimal]) -> Decimal:

@@ -40,9 +40,8 @@ class Snapshot:
     has_our_auth_code: bool | None = field(default=None, compare=False)
     # These matter only in a look-up after the command, so they are not stored.
     created_by: str | None = field(default=None, compare=False)
-    #: Whether the info, and the transfer query, were sent with a transfer's auth code.
-    info_needed_code: bool = field(default=False, compare=False)
-    query_needed_code: bool = field(default=False, compare=False)
+    #: Whether the registry showed the object only when it was given a transfer's auth code.
+    needed_code: bool = field(default=False, compare=False)
 
     @property
     def found(self) -> bool:

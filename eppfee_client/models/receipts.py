@@ -33,15 +33,17 @@ class Transfer:
     acted: datetime | None
 
 
-@stored_as(FIRST_RECEIPT_KEYS)
+@stored_as(f"{FIRST_RECEIPT_KEYS} agreed server_trid")
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class Receipt(JsonForm):
     """The result of a change. What the registry did not say is None.
 
-    `recovered` means that the reply was lost and a look-up showed the effect; there are then no
-    amounts and no `response`. `error` says that the bill needs a look: it is above what was
-    agreed, in another currency, unreadable or perhaps not the only one. `auth_code` is the code
-    that a create set. `replayed` means that it came from the journal, and nothing was sent.
+    `net` is what the registry stated, and `agreed` what was acknowledged to it. `recovered` means
+    that the reply was lost and a look-up showed the effect; there is then no `net`, `server_trid`
+    or `response`. `error` says that the bill needs a look: it is above what was agreed, in another
+    currency, unreadable or perhaps not the only one. `auth_code` is the code that a create set.
+    `replayed` means that it came from the journal, and nothing was sent. `pending` means that the
+    action is not complete, as with a transfer that awaits its answer.
     """
 
     name: str | None
@@ -61,6 +63,8 @@ class Receipt(JsonForm):
     error: str | None = None
     auth_code: str | None = field(default=None, compare=False)
     client_trid: str | None = None
+    server_trid: str | None = None
+    agreed: Decimal | None = None
     #: The registry's `Response`, or None. That class is defined in a layer above this one.
     response: Any = field(default=None, compare=False)
 

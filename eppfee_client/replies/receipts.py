@@ -73,5 +73,6 @@ def read_receipt(response: Response[Any]) -> Receipt | None:
         error=error,
         auth_code=getattr(command, "auth_code", None) if verb.endswith("create") else None,
         client_trid=response.client_trid,
+        server_trid=response.server_trid,
         response=response,
     )

@@ -59,7 +59,10 @@ _WORDS = {
         "another field": r"registrant|contacts?|admin|tech|period|years?|name ?servers?|hosts?|ns"
         r"|auth\w*|password|\w*exp(ir\w*|date)|date|status|phase|claims?|notice|marks?|token|ds"
         r"|dnssec|idn|language",
-        "auth code": r"auth ?(info|code)|authori[sz]ation info\w*|password|pw",
+        "auth code": r"auth[ _-]?(info\w*|code)|authori[sz]ation|passw\w+|pwd?|secrets?"
+        r"|(transfer|epp) (key|code)",
+        "period": r"periods?|years?|months?|terms?|duration|renew\w*|extend\w*",
+        "english": r"the|is|are|was|not?|must|required|missing|invalid",
         "longer term": r"([2-9]|10|two|three|five) ?(years?|y)|(24|36) ?(months?|m)",
         "name": r"domain ?names?|labels?|tlds?|zones?|idn",
         "rate": r"quota|rate|throttl\w+|try (again|later)|per (second|minute|hour|day)|daily"
@@ -82,6 +85,17 @@ _WORDS = {
 # Names are left out of the search, so that premium.example does not look like a cause.
 _NAME = re.compile(r"[\w-]{1,63}(?:\.[\w-]{2,63})+")
 
+# An element, such as acme-ext:transfer, that is neither a core object's nor about prices.
+_VENDOR_ELEMENT = re.compile(
+    r"(?<![\w:-])(?!(?:domain|epp|urn|fee|price|charge|premium)[\w.-]*:)[a-z][\w-]*:[a-z][\w-]*"
+)
+# The words of RFC 5730's own texts, and others that fit any refusal.
+_SAYS_NOTHING = re.compile(
+    r"\b(?:an?|the|is|are|was|not?|of|in|for|or|out|one|more|epp|command|request|required|missing"
+    r"|parameters?|values?|range|syntax|policy|error|invalid|unimplemented|option|extension|data"
+    r"|management|violation|failed|refused|rejected|allowed|supported|valid|server|registry)\b"
+)
+
 
 class Wording:
     """The words of a refusal. Any other error has none."""
@@ -99,6 +113,22 @@ class Wording:
     def mentions(self, topic: str) -> bool:
         """Say whether it uses any of the words for a topic."""
         return _WORDS[topic].search(self._prose) is not None
+
+    def names_vendor_element(self) -> bool:
+        """Say whether it speaks of an element of another extension than pricing."""
+        return _VENDOR_ELEMENT.search(self._prose) is not None
+
+    def names_a_cause(self) -> bool:
+        """Say whether it is about something in particular.
+
+        Only English can be told from a translation of the result code's general text.
+        """
+        particular = re.findall(r"[^\W\d]{2,}", _SAYS_NOTHING.sub("", self._prose))
+        return (
+            any(map(self.mentions, ("money", "premium", "another field", "name", "rate")))
+            or self.names_vendor_element()
+            or (self.mentions("english") and len(particular) > 1)
+        )
 
     def names_among(self, names: Iterable[str]) -> list[str]:
         """Return those of the domain names that it quotes."""
@@ -155,6 +185,18 @@ def _echoed(response: Response[Any]) -> list[tuple[str, str]]:
     return [split_tag(element) for value in response.values for element in value]
 
 
+def _names_a_cause(response: Response[Any]) -> bool:
+    # Where nothing in particular is wrong, registries echo the name or a placeholder.
+    echoes_value = any(name not in ("name", "undef") for _, name in _echoed(response))
+    return echoes_value or Wording(response).names_a_cause()
+
+
+def _may_be_about(error: CommandError, topic: str, *elements: str) -> bool:
+    """Say whether a refusal points to that part of the command, or to no part at all."""
+    is_echoed = any(name in elements for _, name in _echoed(error.response))
+    return is_echoed or Wording(error).mentions(topic) or not _names_a_cause(error.response)
+
+
 def _fee_is_cause(response: Response[Any], command: Command[Any], context: Context) -> bool:
     if not isinstance(command, Change) or command.billed_as is None:
         return False
@@ -164,14 +206,14 @@ def _fee_is_cause(response: Response[Any], command: Command[Any], context: Conte
         return True
     # A fee that was given is not what is missing, and "premium" may only say when a rule holds.
     is_unlikely = acknowledged and response.code == 2003
+    if wording.names_vendor_element():
+        return False
     names_other = wording.mentions("another field")
     if wording.mentions("money") and not (is_unlikely and names_other):
         return True
     if wording.mentions("premium") and not (is_unlikely or names_other):
         return True
-    if response.reasons or names_other:
-        return False
-    if any(name not in ("name", "undef") for _, name in echoed):
+    if response.reasons or _names_a_cause(response):
         return False
     # The registry named no cause. RFC 8748 section 4 gives the bare codes these meanings.
     if response.code == 2004:
@@ -181,15 +223,16 @@ def _fee_is_cause(response: Response[Any], command: Command[Any], context: Conte
 
 def may_refuse_any_period(error: CommandError) -> bool:
     """Say whether the same command could pass if it named no period."""
-    wording = Wording(error)
-    is_about_fee = wording.mentions("money") and not wording.mentions("another field")
-    return error.code in MAY_MEAN_UNWANTED and not (is_about_fee or wording.mentions("longer term"))
+    if error.code not in MAY_MEAN_UNWANTED or Wording(error).mentions("longer term"):
+        return False
+    return _may_be_about(error, "period", "period")
 
 
 def may_refuse_auth_code(error: CommandError) -> bool:
     """Say whether the same create could pass with another kind of auth code."""
-    is_about_fee = isinstance(error, FeeMismatch | FeeRequired)
-    return error.code in (2003, 2202, *MAY_MEAN_UNWANTED) and not is_about_fee
+    if error.code not in (2003, *MAY_MEAN_UNWANTED) or isinstance(error, FeeMismatch | FeeRequired):
+        return error.code == 2202
+    return _may_be_about(error, "auth code", "authInfo", "pw")
 
 
 class LoginFault(Enum):

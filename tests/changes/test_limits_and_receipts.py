@@ -110,7 +110,7 @@ async def test_a_claims_create_is_priced_again_with_its_phase(without_phase):
 
 
 @pytest.mark.parametrize(
-    ("fee", "error"), [("5.00", "billed 10.00 USD, but 5.00 was agreed"), ("10.00", None)]
+    ("fee", "error"), [("5.00", "billed 10.00 USD, but 5.00 USD was agreed"), ("10.00", None)]
 )
 @pytest.mark.parametrize("by_builder", [False, True])
 @pytest.mark.epp_sandbox(ignore_acknowledgements=True)
@@ -121,7 +121,9 @@ async def test_a_higher_amount_than_was_agreed_is_an_error_on_the_receipt(
     with caplog.at_level(logging.WARNING):
         async with connect(epp_sandbox, on_billing=events.append) as client:
             if by_builder:
-                command = epp.DomainCreate("plain.example").with_extension(epp.FeeAck(fee))
+                command = epp.DomainCreate("plain.example").with_extension(
+                    epp.FeeAck(fee, currency="USD")
+                )
                 receipt = (await client.execute(command)).data
             else:
                 receipt = await client.create("plain.example", fee=fee)

@@ -1,5 +1,8 @@
 """Verdicts on the domain commands that move money."""
 
+from dataclasses import replace
+from datetime import UTC, datetime
+
 from eppfee_client.changes.decision import Seen
 from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
 from eppfee_client.models.intents import Snapshot
@@ -24,10 +27,19 @@ def judge_create(evidence: Evidence) -> Verdict:
     )
     is_earlier = domain.created is not None and domain.created == expected.created_earlier
     if domain.has_our_auth_code and expected.auth_code_digest and not is_earlier:
-        return effect
+        return replace(effect, is_unmistakable=True)
     # Only its sponsor is shown a domain's auth code (RFC 5731 section 3.1.2).
     is_anothers = evidence.ids.is_another(domain.sponsor) and not domain.shows_auth_code
-    if is_earlier or is_anothers or evidence.is_long_before_sent(domain.created):
+    is_older = is_earlier or evidence.is_long_before_sent(domain.created)
+    # Its sponsor and its code can have changed since, but not who created it, or when.
+    is_by_us = evidence.ids.is_us(domain.created_by)
+    has_moved = is_anothers or domain.transferred is not None
+    if not is_older and is_by_us and (has_moved or evidence.is_late):
+        is_this_one = evidence.attempt_at(domain.created) and not expected.has_rival
+        return replace(effect, expires=None) if is_this_one else Seen.UNCLEAR
+    if not is_older and domain.transferred and not evidence.ids.is_another(domain.created_by):
+        return Seen.UNCLEAR
+    if is_older or is_anothers:
         # A name that was being deleted may be gone already, and ours since.
         may_be_gone = "pendingDelete" in domain.statuses or expected.may_be_stale
         is_proof = not (expected.may_hide or (may_be_gone and not is_earlier))
@@ -49,6 +61,10 @@ def judge_renew(evidence: Evidence) -> Verdict:
             return Seen.UNCLEAR if "pendingRenew" in before.statuses else Effect(pending=True)
         return Seen.NO_SIGN if after == before else Seen.UNCLEAR
     months = round((after.expires - before.expires).days / 30.4375)
+    # Once the old expiry has passed, the registry may have renewed the domain itself.
+    may_be_automatic = evidence.is_late and before.expires < datetime.now(UTC) and months % 12 == 0
+    if may_be_automatic and not evidence.attempt_at(after.updated):
+        return Seen.UNCLEAR
     if months == period.months if period else months > 0:
         return Effect(expires=after.expires, at=after.updated)
     return Seen.UNCLEAR
@@ -69,8 +85,13 @@ def judge_transfer_request(evidence: Evidence) -> Verdict:
     was, now, is_fresh = before.transfer, after.transfer, not evidence.expected.may_be_stale
     if _is_pending(before):
         return Seen.NO_SIGN if _is_pending(after) and was == now else Seen.UNCLEAR
+    if now and not (_knows_transfers(before) or _is_pending(after)):
+        # The look before had no auth code, so it may have been refused the last, old transfer.
+        brought_sponsor = before.sponsor is not None and now.requested_by == before.sponsor
+        was = now if brought_sponsor or evidence.is_long_before_sent(now.requested) else None
     if now and now != was and ids.is_us(now.requested_by):
-        is_new = (_knows_transfers(before) and is_fresh) or evidence.attempt_at(now.requested)
+        would_have_shown = _knows_transfers(before) or (before.found and _is_pending(after))
+        is_new = (would_have_shown and is_fresh) or evidence.attempt_at(now.requested)
         effect = Effect(_is_pending(after), None, after.transfer_expires, now, now.requested)
         return effect if is_new else Seen.UNCLEAR
     moved = before.found and after.found and before.sponsor != after.sponsor
@@ -81,7 +102,9 @@ def judge_transfer_request(evidence: Evidence) -> Verdict:
         )
         effect = Effect(expires=after.expires, transfer=now, at=after.transferred)
         return effect if is_new else Seen.UNCLEAR
-    if _is_pending(after) or moved or now != was or (after.found and not before.found):
+    is_unmoved = after.transferred is None or evidence.is_long_before_sent(after.transferred)
+    has_appeared = after.found and not before.found and not (after.needed_code and is_unmoved)
+    if _is_pending(after) or moved or now != was or has_appeared:
         return Seen.UNCLEAR
     return Seen.NO_SIGN if after.found or _knows_transfers(after) else Seen.UNCLEAR
 

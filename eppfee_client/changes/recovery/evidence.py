@@ -10,17 +10,23 @@ from eppfee_client.models.receipts import Transfer
 # How far a registry's servers may disagree about the time.
 _CLOCK_DOUBT = timedelta(minutes=5)
 _JUST_AFTER = timedelta(seconds=1)
+# After this, an effect may have come and gone: a domain can be deleted, or change hands.
+_PROOF_LASTS = timedelta(days=1)
 
 
 @dataclass(frozen=True, slots=True)
 class Effect:
-    """The command took effect. `at` is when, if the registry shows that."""
+    """The command took effect. `at` is when, if the registry shows that.
+
+    `is_unmistakable` means that no other command can have made it: a domain has our generated code.
+    """
 
     pending: bool = False
     created: datetime | None = None
     expires: datetime | None = None
     transfer: Transfer | None = None
     at: datetime | None = None
+    is_unmistakable: bool = False
 
 
 Verdict = Effect | Seen
@@ -59,6 +65,11 @@ class Evidence:
     def expected(self) -> Expectation:
         """The effect to look for."""
         return self.intent._expectation
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the command is too old for any look-up to prove it not applied."""
+        return datetime.now(UTC) - self.intent._attempts[0].by_us > _PROOF_LASTS
 
     def attempt_at(self, moment: datetime | None) -> Attempt | None:
         """Return the attempt that could have caused what the registry recorded at that time."""

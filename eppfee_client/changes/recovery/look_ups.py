@@ -112,7 +112,8 @@ def looks_before(intent: Intent) -> bool:
 def look_ups_for(intent: Intent, command: Command[Any] | None) -> dict[str, list[Command[Any]]]:
     """Return each look-up in the forms to try, until one is not refused for its authorisation.
 
-    `command` gives a transfer's auth code. The transfer itself may have reset it.
+    `command` gives a transfer's auth code. That is tried last, and only once the command has been
+    sent, because some registries count each wrong code against the account.
     """
     expected, name = intent._expectation, intent.name
     if (rule := _RULES.get(expected.kind)) is None:
@@ -122,9 +123,9 @@ def look_ups_for(intent: Intent, command: Command[Any] | None) -> dict[str, list
         builder = DomainTransfer if rule.builder is DomainTransfer else ContactTransfer
         forms["transfer"] = [builder(name, op="query")]
     forms["info"] = [rule.info(name)]
-    if isinstance(command, TransferCommand) and (code := command.auth_code):
+    if isinstance(command, TransferCommand) and intent._attempts and (code := command.auth_code):
         roid = getattr(command, "roid", None)
-        forms["transfer"].insert(0, copy_with(forms["transfer"][0], auth_code=code, roid=roid))
+        forms["transfer"].append(copy_with(forms["transfer"][0], auth_code=code, roid=roid))
         forms["info"] += [] if roid else [copy_with(forms["info"][0], auth_code=code)]
     if expected.new_name:
         forms["renamed"] = [rule.info(expected.new_name)]
@@ -166,6 +167,8 @@ def read_snapshot(
         snapshot,
         roid=record.roid,
         sponsor=record.sponsor,
+        created_by=record.created_by,
+        needed_code=bool(getattr(info.command, "auth_code", None)),
         created=record.created,
         updated=record.updated,
         updated_by=record.updated_by,
@@ -184,6 +187,8 @@ def judge(evidence: Evidence) -> Verdict:
     if (rule := _RULES.get(expected.kind)) is None:
         return Seen.UNCLEAR
     verdict = rule.judge(evidence)
+    if evidence.is_late and not isinstance(verdict, Effect):
+        return Seen.UNCLEAR
     # A registry may also say that of an object that it hides, or does not show yet.
     is_free = expected.kind.endswith(("update", "delete")) and not evidence.intent.agreed
     if is_free and evidence.before.absent and after.absent and not expected.may_be_stale:

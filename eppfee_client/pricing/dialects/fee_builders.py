@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
-from eppfee_client.models.amounts import Amount, format_amount, to_currency
+from eppfee_client.models.amounts import Amount, format_amount, to_currency, without_extra_zeros
 from eppfee_client.models.errors import InvalidArgument, PricingUnsupported
 from eppfee_client.models.money import Price
 from eppfee_client.models.period import ONE_YEAR, PeriodLike, to_period
@@ -180,7 +180,10 @@ class FeeAck(Acknowledgement):
             raise InvalidArgument(f"{context.dialect} needs the fee's currency: pass currency=")
         ack = version.xml.root(carrier(billed_as))
         version.xml.add_given(ack, "currency", currency)
-        for name, amount, description in _lines(self.agreed, version):
+        fee = self.agreed
+        if isinstance(fee, Decimal):  # A price is echoed as the registry wrote it.
+            fee = without_extra_zeros(fee, currency)
+        for name, amount, description in _lines(fee, version):
             # Nomulus refuses refundable, applied and grace-period, even as it quoted them.
             version.xml.add(ack, name, format_amount(amount), description=description)
         return ack

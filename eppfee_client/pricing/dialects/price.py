@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from eppfee_client.models.amounts import Amount, format_amount
+from eppfee_client.models.amounts import Amount, format_amount, without_extra_zeros
 from eppfee_client.models.errors import PricingUnsupported
 from eppfee_client.models.money import Fee, Price
 from eppfee_client.models.period import PeriodLike, to_period
@@ -97,7 +97,7 @@ class PriceDialect(Dialect):
     def acknowledge(
         self, fee: Price | Decimal, currency: str | None, quoted: Price | None
     ) -> Acknowledgement:
-        return PriceAck(fee)
+        return PriceAck(fee if isinstance(fee, Price) else without_extra_zeros(fee, currency))
 
     def read_terms(self, entry: Element, currency: str | None) -> Terms:
         period = read_period(child(entry, "period"))
