@@ -105,3 +105,17 @@ def test_audit_reports_what_the_registry_prices_otherwise(eppfee):
 def test_a_header_with_no_rows_is_pointed_out(eppfee, command, errors):
     files = {PREMIUM_NAME: HEADER, "full.csv": GOLD}
     assert eppfee(command.format(PREMIUM_NAME), files)[2] == errors
+
+
+STANDARD = "TLD;Currency;Create;Renew\n.EXAMPLE;USD;10,00;12,00\n"
+
+
+def test_a_standard_list_is_shown_compared_and_audited(eppfee):
+    files = {"old.csv": STANDARD, "new.csv": STANDARD.replace("12,00", "13,00")}
+    assert eppfee("show old.csv", files)[1][-1].split() == ["example", "USD", "10.00", "12.00"]
+    assert eppfee("diff old.csv new.csv", {})[:2] == (1, ["example: renew 12.00 -> 13.00"])
+    assert eppfee("audit old.csv --sandbox", {})[:2] == (0, [])
+    assert eppfee("audit new.csv --sandbox", {})[:2] == (
+        1,
+        [".example: renew 1y price is 13.00 on the list, 12.00 at the registry"],
+    )

@@ -49,19 +49,19 @@ class Summary:
     def _total_rows(self) -> list[list[Cell]]:
         rows: list[list[Cell]] = []
         for (place, currency), group in groupby(sorted(self._totals), key=itemgetter(0, 1)):
-            column, keys = self._columns[place], list(group)
+            command, keys = self._columns[place].command, list(group)
             for key in keys:
-                what, tld = f"{column.command} {key[3]}".strip(), f".{unicode_name(key[2])}"
+                what, tld = f"{command} {key[3]}".strip(), f".{unicode_name(key[2])}"
                 rows.append(
                     [what, currency or "unknown", tld, self._counts[key], self._totals[key]]
                 )
             # Amounts in no known currency may be in several.
             if currency and len(keys) > 1:
-                count, amount = (
-                    sum(self._counts[key] for key in keys),
-                    total(self._totals[key] for key in keys),
+                what = what if len({key[3] for key in keys}) == 1 else command
+                count = sum(self._counts[key] for key in keys)
+                rows.append(
+                    [what, currency, "all", count, total(self._totals[key] for key in keys)]
                 )
-                rows.append([column.heading, currency, "all", count, amount])
         return rows
 
     def sheet(self) -> Sheet:

@@ -16,6 +16,7 @@ from eppfee_client.lists.files.table import HEAD_ROWS, Row, Table
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import ListError
 
+_LINKS = ("url", "urls", "website", "hostname")
 _is_notes_heading = re.compile("(note|comment|remark)s?", re.IGNORECASE).fullmatch
 _is_labels_heading = re.compile(
     r"(?i)(key ?word|word|brand|(search )?term|idea|phrase|label|sld)s?|brand names?|query"
@@ -100,7 +101,10 @@ class NameFinder:
         at = name_column(row.cells)
         if not self._labels or is_result_header(row.cells):
             return at
-        for_labels = next((n for n, cell in enumerate(row.cells) if _is_labels_heading(cell)), at)
+        headings = [cell.lower() for cell in row.cells]
+        if at is not None and headings[at] in _LINKS and "name" in headings:
+            headings[headings.index("name")] = "keyword"  # Beside "Domain", it may be a person's.
+        for_labels = next((n for n, cell in enumerate(headings) if _is_labels_heading(cell)), at)
         if at is None or at == for_labels:
             return for_labels
         below = self._below(row)

@@ -182,7 +182,9 @@ class NameFile:
                 continue
             yield from totals + names
             totals, previous = [], texts[0]
-        if totals and endings and not has_dot(previous):
+        # Among keywords, "total" may be one more, unless it alone has a capital letter.
+        stands_out = totals and previous.islower() and not totals[0][0].islower()
+        if totals and endings and not has_dot(previous) and not stands_out:
             table.note(f"line {totals_line} was taken for a name, though it may be a row of totals")
             yield from totals
         elif totals:

@@ -144,12 +144,14 @@ class _CellReader:
 
     def __init__(self, header: Row) -> None:
         self._header = header
-        self._headings = [cell.lower() for cell in header.cells]
-        self._prices = [
-            match
-            for match in map(price_heading, self._headings)
-            if match and (match[2] or f"{match[1]}_period" in self._headings)
+        # Someone may have retyped create_period as "Create Period".
+        self._headings = [
+            re.sub(r"[ -](?=period$|at$)", "_", cell.lower()) for cell in header.cells
         ]
+        priced = list(filter(None, map(price_heading, self._headings)))
+        # A command's name with no period is the heading of one of the user's own columns.
+        self._prices = [each for each in priced if each[2] or f"{each[1]}_period" in self._headings]
+        self._lost_period = priced[0][1] if priced and not self._prices else None
         self._money = Currency()
         self._amounts = AmountReader(self._money, None)
         self._amounts.is_last_try = True
@@ -163,14 +165,13 @@ class _CellReader:
             ):
                 continue
             found: dict[str, Any] = dict(zip(self._headings, cells + [""] * width, strict=False))
-            if (
-                "." not in found["name"]
-                and not found["error"]
-                and (not found["name"] or says_total(row))
-            ):
+            name = found["name"]
+            if not ("." in name or found["error"]) and (not name or says_total(row)):
                 continue
             if any(cells[width:]) or (table.rectangular and any(self._headings[len(cells) :])):
                 raise ListError(f"the row has {len(cells)} cells, and the header {width}")
+            if self._lost_period and found.get("currency"):
+                raise ListError(f"the column {self._lost_period}_period is missing")
             found["prices"] = [
                 self._price(found, *match.group(0, 1, 2))
                 for match in self._prices
