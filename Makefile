@@ -30,6 +30,7 @@ docs: $(VENV)/.docs-installed
 
 bench: $(VENV)/.test-installed
 	$(BIN)/python -m benchmarks.checks
+	$(BIN)/python -m benchmarks.mapping
 	$(BIN)/python -m benchmarks.lists
 	$(BIN)/python -m benchmarks.journal
 

@@ -23,6 +23,7 @@ from eppfee_client.extensions.notices import (
 )
 from eppfee_client.extensions.rgp import DomainRestore, RestoreReport
 from eppfee_client.extensions.secdns import DnsKey, DsRecord, SecDns, SecDnsUpdate
+from eppfee_client.extensions.vendor import VendorExtension
 from eppfee_client.models.errors import (
     AuthenticationError,
     BillingFailure,
@@ -187,6 +188,7 @@ __all__ = [
     "Stats",
     "Transfer",
     "TransportError",
+    "VendorExtension",
     "__version__",
     "parse_greeting",
     "parse_response",

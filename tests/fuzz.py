@@ -119,7 +119,7 @@ def sample_frames():
     paths = sorted(shared("frames").glob("*/*.json"))
     frames = [path.with_suffix(".xml").read_bytes() for path in paths]
     postal = epp.PostalInfo(name="Hostmaster", city="Bonn", country="DE", street=["1 Main St"])
-    record = epp.DsRecord(1, 13, 2, "ABCD")
+    record = epp.DsRecord(1, 13, 2, "ABCD" * 16)
     commands = [
         epp.ContactCreate(
             "con-1", postal=postal, email="h@a.example", voice="+1.5550100x1", auth_code="x"

@@ -16,7 +16,7 @@ def read_head(connection):
     return head.decode()
 
 
-def _pump(source, target):
+def pump(source, target):
     with suppress(OSError):
         while data := source.recv(65536):
             target.sendall(data)
@@ -47,7 +47,7 @@ class ScriptedProxy(Server):
             return
         with socket.create_connection(("127.0.0.1", self._to_port)) as onward:
             connection.sendall(self._accepting)
-            back = threading.Thread(target=_pump, args=(onward, connection), daemon=True)
+            back = threading.Thread(target=pump, args=(onward, connection), daemon=True)
             back.start()
-            _pump(connection, onward)
+            pump(connection, onward)
             back.join()

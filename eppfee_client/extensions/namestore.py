@@ -10,8 +10,8 @@ from eppfee_client.protocol.writing import DOMAIN, HOST, Namespace, check_token
 
 NAMESTORE = Namespace("namestoreExt", "http://www.verisign-grs.com/epp/namestoreExt-1.1")
 
-# The older TLDs go by product names such as dotCOM; the others by the TLD itself.
-_NAMED_PRODUCTS = {"com", "net", "cc", "tv", "name", "jobs"}
+# The older TLDs go by product names such as dotCOM; the others, and .name, by the TLD.
+_NAMED_PRODUCTS = {"com", "net", "cc", "tv", "jobs"}
 
 Data = TypeVar("Data")
 

@@ -1,6 +1,7 @@
 """DNSSEC delegation data (RFC 5910)."""
 
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Self
@@ -11,6 +12,9 @@ from eppfee_client.protocol.reading import Element, child, children, number, tok
 from eppfee_client.protocol.writing import Namespace, check_each, check_kind
 
 SECDNS = Namespace("secDNS", "urn:ietf:params:xml:ns:secDNS-1.1")
+
+# Hexadecimal digits by digest type: SHA-1, SHA-256, GOST, SHA-384, GOST 2012 and SM3.
+_DIGEST_LENGTHS = {1: 40, 2: 64, 3: 64, 4: 96, 5: 64, 6: 64}
 
 
 def _check_numbers(record: object, **highest: int) -> None:
@@ -42,7 +46,7 @@ class DnsKey:
 
 @dataclass(frozen=True)
 class DsRecord:
-    """A DS record. `digest` is hexadecimal."""
+    """A DS record. `digest` is hexadecimal; a wrong length for its type gives a warning."""
 
     key_tag: int
     algorithm: int
@@ -58,6 +62,12 @@ class DsRecord:
         assign(self, digest="".join(str(self.digest).split()).upper())
         if not re.fullmatch("([0-9A-F]{2})+", self.digest):
             raise InvalidArgument("digest must be hexadecimal")
+        if len(self.digest) != (length := _DIGEST_LENGTHS.get(self.digest_type, len(self.digest))):
+            warnings.warn(
+                f"a digest of type {self.digest_type} has {length} hexadecimal digits, and this "
+                f"one has {len(self.digest)}: such a DS record can take the domain offline",
+                stacklevel=3,
+            )
 
 
 Records = Sequence[DsRecord | DnsKey]
@@ -100,9 +110,11 @@ def _read_ds(element: Element) -> DsRecord:
     tag, algorithm, digest_type = _numbers(element, "keyTag", "alg", "digestType")
     key = child(element, "keyData")
     digest = token(element, "digest") or ""
-    return DsRecord(
-        tag, algorithm, digest_type, digest, key=None if key is None else _read_key(key)
-    )
+    # The type is set afterwards, so that merely reading a record gives no warning of its length.
+    record = DsRecord(tag, algorithm, 0, digest, key=None if key is None else _read_key(key))
+    assign(record, digest_type=digest_type)
+    _check_numbers(record, digest_type=255)
+    return record
 
 
 @dataclass(frozen=True)

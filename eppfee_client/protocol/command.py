@@ -117,15 +117,15 @@ class Command(ABC, Generic[Data_co]):
 
     def with_extension(self, *extensions: Extension) -> Self:
         """Return a copy that also carries these extensions."""
-        kinds = [type(extension) for extension in self.extensions]
+        kinds = [(type(each), each.namespace) for each in self.extensions]
         for extension in extensions:
             kind = type(extension)
             if not isinstance(extension, Extension):
                 raise InvalidArgument(f"{kind.__name__} is not an Extension")
             extension.check_command(self)
-            if kind in kinds:
+            if (kind, extension.namespace) in kinds:
                 raise InvalidArgument(f"the command already has a {kind.__name__}")
-            kinds.append(kind)
+            kinds.append((kind, extension.namespace))
         return copy_with(self, extensions=self.extensions + extensions)
 
     def split(self, context: Context) -> Sequence[Self]:

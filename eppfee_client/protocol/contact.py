@@ -59,7 +59,7 @@ def read_contact(response: Response[Any]) -> Contact:
     """Read a reply's `<contact:infData>`."""
     data = response.require_data(CONTACT.uri, "infData")
     return Contact(
-        **record_fields(data),
+        **record_fields(response, data),
         id=token(data, "id"),
         postal=tuple(map(read_postal, children(data, "postalInfo"))),
         email=token(data, "email"),

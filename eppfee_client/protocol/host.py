@@ -57,7 +57,7 @@ def read_host(response: Response[Any]) -> Host:
     """Read a reply's `<host:infData>`."""
     data = response.require_data(HOST.uri, "infData")
     return Host(
-        **record_fields(data),
+        **record_fields(response, data),
         name=name_key(token(data, "name")),
         addresses=tuple(_canonical(address) or address for address in tokens(data, "addr")),
     )

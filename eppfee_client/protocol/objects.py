@@ -1,13 +1,14 @@
 """What the domain, contact and host mappings have in common."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from types import MappingProxyType
 from typing import Any, ClassVar, Literal, Self, get_args
 
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.protocol.command import Change, Query, assign, copy_with
+from eppfee_client.protocol.payload import Payload
 from eppfee_client.protocol.reading import (
     Element,
     attribute,
@@ -96,6 +97,7 @@ class Record:
     """What a registry holds about any object. `sponsor` is the registrar that manages it.
 
     `status_reasons` pairs a status with the text that the registry gave for it, where it gave one.
+    `extension_data` has the reply's extensions by namespace, in the notation of `Message.data`.
     """
 
     roid: str | None
@@ -107,11 +109,13 @@ class Record:
     updated: datetime | None
     transferred: datetime | None
     status_reasons: tuple[tuple[str, str], ...] = ()
+    extension_data: Mapping[str, Any] = field(default_factory=Payload, compare=False, repr=False)
 
 
-def record_fields(data: Element) -> dict[str, Any]:
+def record_fields(response: Response[Any], data: Element) -> dict[str, Any]:
     """Read the fields of `Record` from an `<infData>`."""
     return {
+        "extension_data": response.extension_data,
         "roid": token(data, "roid"),
         "statuses": statuses(data),
         "status_reasons": tuple(
@@ -175,9 +179,9 @@ def read_availability(response: Response[Any], mapping: Namespace) -> Mapping[st
 def check_statuses(update: Any, *more: str) -> None:
     """Check the statuses that an update sets and clears: those of any object, and `more`."""
     allowed = sorted({"clientDeleteProhibited", "clientUpdateProhibited", *more})
-    for field in ("add_statuses", "remove_statuses"):
-        checked = check_each(getattr(update, field), lambda s: check_choice(s, "status", allowed))
-        assign(update, **{field: tuple(dict.fromkeys(checked))})
+    for name in ("add_statuses", "remove_statuses"):
+        checked = check_each(getattr(update, name), lambda s: check_choice(s, "status", allowed))
+        assign(update, **{name: tuple(dict.fromkeys(checked))})
 
 
 def add_statuses(mapping: Namespace, parent: Element, values: Iterable[str]) -> None:

@@ -1,10 +1,18 @@
-"""Reading XML that we have no type for, as plain data."""
+"""XML that we have no type for, read and written as plain data."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any, cast
 
+from lxml import etree
+
+from eppfee_client.models.display import shorten
+from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.protocol.masking import MASK, is_secret
 from eppfee_client.protocol.reading import Element, collapse, split_tag
+from eppfee_client.protocol.writing import check_text, format_time
 
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
 
@@ -56,3 +64,73 @@ def _value_of(element: Element) -> object:
     if not (values or len(element)):
         return text
     return Payload(values | ({"#text": text} if text else {}) | dict(read_payload(element)))
+
+
+def read_by_namespace(elements: Iterable[Element]) -> Payload:
+    """Read sibling elements into one `Payload` for each namespace."""
+    found: dict[str, list[Element]] = {}
+    for element in elements:
+        found.setdefault(split_tag(element)[0], []).append(element)
+    return Payload({uri: read_payload(each) for uri, each in found.items()})
+
+
+def write_payload(namespace: str, data: Mapping[str, Any]) -> list[Element]:
+    """Return the elements that `read_payload` would read as `data`, all in one namespace."""
+    if not (isinstance(data, Mapping) and data):
+        raise InvalidArgument('data must be a dict of elements, such as {"create": {"id": "1"}}')
+    if any(str(key).startswith(("@", "#")) for key in data):
+        raise InvalidArgument("data's own keys must be elements: put @ and #text inside one")
+    try:
+        holder = etree.Element(f"{{{namespace}}}holder", nsmap={_prefix(namespace): namespace})
+    except ValueError:
+        raise InvalidArgument(f"invalid namespace {shorten(namespace)!r}: use its URI") from None
+    try:
+        _fill(holder, namespace, data)
+    except RecursionError:
+        raise InvalidArgument("data holds itself, or is nested too deeply") from None
+    return list(holder)
+
+
+def _prefix(namespace: str) -> str:
+    """Return the usual prefix, such as iis for …:iis-1.2. Some servers look for no other."""
+    usual = re.search(r"[:/]((?!xml)[a-z][\w-]*?)(-[\d.]+)?$", namespace, re.ASCII | re.IGNORECASE)
+    return usual[1] if usual else "ext"
+
+
+def _fill(element: Element, namespace: str, value: object) -> None:
+    if not isinstance(value, Mapping):
+        element.text = None if value is None else _text_of(value, split_tag(element)[1])
+        return
+    for key, inner in value.items():
+        if key == "#text":
+            element.text = None if inner is None else _text_of(inner, split_tag(element)[1])
+        elif not (isinstance(key, str) and _is_name(key.removeprefix("@"))):
+            raise InvalidArgument(
+                f"invalid element name {shorten(str(key))!r}: use the name alone, with no prefix "
+                'or spaces, as in "orgno" or "@type"'
+            )
+        elif key.startswith("@"):
+            if inner is not None:
+                element.set(key[1:], _text_of(inner, key))
+        else:
+            for each in inner if isinstance(inner, list | tuple) else [inner]:
+                _fill(etree.SubElement(element, f"{{{namespace}}}{key}"), namespace, each)
+
+
+def _is_name(text: str) -> bool:
+    try:
+        return etree.QName(text).localname == text != "xmlns"
+    except ValueError:
+        return False
+
+
+def _text_of(value: object, key: str) -> str:
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, datetime):
+        return format_time(value, key)
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    if isinstance(value, int | date):
+        return str(value)
+    return check_text(cast("str", value), f"the value of {key!r}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar, cast
 
@@ -16,6 +16,7 @@ from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.protocol.command import Command, Data_co
 from eppfee_client.protocol.explanations import sentences_in, values_in
 from eppfee_client.protocol.masking import mask_tree
+from eppfee_client.protocol.payload import read_by_namespace
 from eppfee_client.protocol.reading import (
     Element,
     child,
@@ -206,6 +207,14 @@ class Response(Generic[Data_co]):
         if self.command is None:
             return cast(Data_co, self._interpreter.data(self))
         return self.command.read(self)
+
+    @cached_property
+    def extension_data(self) -> Mapping[str, Any]:
+        """The reply's extensions by namespace, in the notation of `Message.data`."""
+        # A registry moves those that were not declared at login into the result (RFC 9038).
+        is_moved = self.ok and self.code != 1301
+        moved = [each for value in self.values for each in value] if is_moved else []
+        return read_by_namespace([*self.extension_elements, *moved])
 
     def extension(self, kind: type[Read]) -> Read | None:
         """Read the reply's extension of that type, or return None if it has none."""

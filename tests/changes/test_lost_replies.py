@@ -19,7 +19,7 @@ POSTAL = epp.PostalInfo(name="Hostmaster", city="Bonn", country="DE")
 REPORT = epp.RestoreReport(
     before="x", after="x", deleted=NOW, restored=NOW, reason="Mistake", statements=["a", "b"]
 )
-DS = epp.DsRecord(1, 13, 2, "ABCD")
+DS = epp.DsRecord(1, 13, 2, "ABCD" * 16)
 CHANGES = {
     "create": epp.DomainCreate("fresh.example"),
     "renew": epp.DomainRenew("ours.example", expires="2030-01-31", period=2),

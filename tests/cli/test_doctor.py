@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 from cryptography import x509
-from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.serialization import pkcs12
 from rich.cells import cell_len
 
@@ -15,7 +15,7 @@ from eppfee_client.testing import Fault
 from tests.namingo import Namingo
 from tests.scripted_https import ScriptedHttps
 from tests.scripted_proxy import ScriptedProxy
-from tests.shared import ROOT
+from tests.shared import ROOT, shared
 from tests.support import (
     FEE,
     Scripted,
@@ -387,3 +387,38 @@ def test_bad_usage_is_refused_before_anything_is_sent(epp_sandbox, flags, cause)
     result = eppfee("doctor", *account, *flags, EPPFEE_PASSWORD="sandbox-pw")
     assert (result.returncode, result.stderr.count("\n"), epp_sandbox.connections) == (2, 1, 0)
     assert cause in result.stderr
+
+
+@pytest.mark.parametrize("is_demanded", [False, True])
+def test_a_certificate_without_the_client_usage_is_named(
+    epp_sandbox_factory, pki, tmp_path, is_demanded
+):
+    issuer = x509.load_pem_x509_certificate(pki.authority.cert_pem.bytes())
+    key = serialization.load_pem_private_key(pki.authority.private_key_pem.bytes(), None)
+    own = pki.authority.issue_cert("reg1.example")
+    usual = x509.load_pem_x509_certificate(own.cert_chain_pems[0].bytes())
+    builder = x509.CertificateBuilder(
+        issuer.subject, usual.subject, usual.public_key(), 1, day(2020), day(2061)
+    ).add_extension(x509.ExtendedKeyUsage([x509.ExtendedKeyUsageOID.SERVER_AUTH]), False)
+    pem = builder.sign(key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM)
+    (tmp_path / "me.pem").write_bytes(pem + own.private_key_pem.bytes())
+    context = demanding(pki, pki.authority.issue_cert("127.0.0.1")) if is_demanded else pki.server()
+    sandbox = epp_sandbox_factory(ssl_context=context)
+    run = doctor(sandbox, "--ca", pki.ca, "--cert", tmp_path / "me.pem")
+    assert "lacks the clientAuth usage" in run.steps["TLS"]
+    assert not run.steps["TLS"].startswith("ok")
+
+
+@pytest.mark.parametrize(("balance", "verdict"), [("100000.00", "ok"), ("0.00", "warning")])
+def test_paid_in_funds_need_no_credit_line(balance, verdict):
+    funds = shared("field/namingo-0.2.0/pw-loginsec-long.5.reply.xml").read_text()
+    funds = re.sub("EF-[0-9a-f]+", "{trid}", funds.replace(">7.00<", f">{balance}<"))
+    with Scripted(funds, greeting(FEE, "https://namingo.org/epp/funds-1.0")) as server:
+        step = doctor(server).steps["balance"]
+    assert (step.split()[0], "Add funds" in step) == (verdict, verdict == "warning")
+
+
+def test_a_registry_with_no_pricing_is_pointed_to_price_lists(epp_sandbox_factory):
+    assert (
+        "price_lists= or --price-list" in doctor(epp_sandbox_factory(dialects=())).steps["dialect"]
+    )

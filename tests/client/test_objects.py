@@ -47,7 +47,7 @@ async def test_a_host_lives_its_whole_life(epp_sandbox):
 
 
 async def test_a_domain_shows_what_it_was_given(epp_sandbox):
-    record = epp.DsRecord(12345, 13, 2, "49fd46e6")
+    record = epp.DsRecord(12345, 13, 2, "49fd46e6" * 8)
     async with connect(epp_sandbox) as client:
         await client.create_contact("con-1", postal=POSTAL, email="h@a.example")
         await client.create_host("ns1.example.net")

@@ -1,14 +1,19 @@
+import socket
 import subprocess
 import sys
+import threading
 import time
 from collections import Counter
 from functools import partial
+from urllib.parse import urlsplit
 
 import pytest
 import redis
 
 from eppfee_client import DomainCheck, PoolTimeout, TransportError
-from tests.support import connect, names, sent, together, wait_for
+from tests.scripted_proxy import pump
+from tests.servers import RedisServer
+from tests.support import Server, connect, names, sent, together, wait_for
 
 WORKER = """
 import itertools, sys, anyio
@@ -120,3 +125,22 @@ def test_when_redis_loses_its_data_the_holders_get_their_leases_back_first(
             worker.kill()
             worker.wait()
     assert epp_sandbox.peak_sessions == 2
+
+
+@pytest.mark.anyio
+@pytest.mark.slow
+async def test_the_quota_follows_a_failover(epp_sandbox, redis_server, tmp_path):
+    def forward(connection):
+        with socket.create_connection(("127.0.0.1", urlsplit(primary.url).port)) as onward:
+            threading.Thread(target=pump, args=(onward, connection), daemon=True).start()
+            pump(connection, onward)
+
+    primary = redis_server
+    with RedisServer(tmp_path) as promoted, Server(forward) as address:
+        quota = f"redis://127.0.0.1:{address.port}"
+        async with connect(epp_sandbox, quota=quota, rate=100, retry=1) as client:
+            await client.connect()
+            primary = promoted
+            with redis.Redis.from_url(redis_server.url) as demoted:
+                demoted.replicaof("127.0.0.1", urlsplit(promoted.url).port)
+            assert (await client.check("plain.example"))["plain.example"].available

@@ -11,7 +11,7 @@ NOW = datetime(2027, 1, 2, 3, 4, 5, tzinfo=UTC)
 POSTAL = epp.PostalInfo(name="Hostmaster", city="Bonn", country="de", street=["1 Main St"])
 LOCAL = epp.PostalInfo(name="Hostmaster", city="Köln", country="DE", organization="Salt & Pepper")
 KEY = epp.DnsKey(257, 3, 13, "AQPJ////4Q==")
-DS = epp.DsRecord(12345, 13, 2, "49fd46e6c4b45c55d4ac", key=KEY)
+DS = epp.DsRecord(12345, 13, 2, "49fd46e6c4b45c55" * 4, key=KEY)
 NOTICE = epp.ClaimsNotice("370d0b7c92", not_after=NOW, accepted=NOW, validator="tmch")
 REPORT = epp.RestoreReport(
     before="a", after="b", deleted=NOW, restored=NOW, reason="Error", statements=["One", "Two"]

@@ -92,8 +92,8 @@ class Account:
         self._report.fail(
             "dialect",
             "the registry offers this account no pricing extension that this client knows",
-            "Ask it to enable one. If `eppfee hello` lists one, report it with --save. Until "
-            "then, only availability can be checked.",
+            "Give its published prices as price_lists= or --price-list, or ask it to enable one. "
+            "If `eppfee hello` lists one, report it with --save.",
         )
 
     async def _tell_currency(self, held: str | None, price: Price | EppError | None) -> None:
@@ -183,7 +183,10 @@ class Account:
                 f"{label} {value}" for label, value in balance_fields(funds) if value is not None
             ]
             text = ", ".join(said) or "the reply states no amount"
-            if funds.available_credit is not None and funds.available_credit <= 0:
+            credit = funds.available_credit
+            # With no credit line, Namingo has no credit left however much was paid in.
+            is_prepaid = credit == funds.credit_limit == 0 and (funds.balance or 0) > 0
+            if credit is not None and credit <= 0 and not is_prepaid:
                 report.warn("balance", f"{text}. Add funds before you register anything.")
             else:
                 report.ok("balance", text)

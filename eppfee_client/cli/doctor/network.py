@@ -9,7 +9,7 @@ import anyio
 from anyio.abc import ByteStream, SocketAttribute
 from anyio.streams.tls import TLSAttribute
 
-from eppfee_client.cli.doctor.expiry import expiry, own_certificate
+from eppfee_client.cli.doctor.certificates import expiry, lacks_client_auth, own_certificate
 from eppfee_client.cli.doctor.report import Report
 from eppfee_client.client.client import Client
 from eppfee_client.models.display import shorten
@@ -20,6 +20,10 @@ from eppfee_client.transport.dialing import connect_failure, dial
 
 _EXPIRES_SOON = timedelta(days=30)
 _SLIGHT_SKEW, _TOLERATED_SKEW = timedelta(minutes=1), timedelta(minutes=5)
+_NO_CLIENT_AUTH = (
+    "The client certificate lacks the clientAuth usage, which most registries require. Public CAs "
+    "are ceasing to issue it: ask the registry which CA to use."
+)
 
 
 async def reach(client: Client, report: Report) -> bool:
@@ -27,7 +31,9 @@ async def reach(client: Client, report: Report) -> bool:
     settings = client._pool.settings
     if not await _look_up(settings, report):
         return False
-    expiries = {"client": expiry(own_certificate(settings))} if settings.cert else {}
+    certificate = own_certificate(settings)
+    expiries = {"client": expiry(certificate)} if settings.cert else {}
+    wrong_usage = lacks_client_auth(certificate)
     try:
         stream = await dial(
             settings.endpoint, settings.tls_context(), settings.local_address, settings.timeout
@@ -35,7 +41,7 @@ async def reach(client: Client, report: Report) -> bool:
     except TransportError as error:
         if error.step == "TLS":
             report.ok("TCP", f"connected to {_destination(settings)}")
-            _fail_tls(error, expiries, report)
+            _fail_tls(error, expiries, wrong_usage, report)
         else:
             report.fail("TCP", error)
         return False
@@ -50,12 +56,12 @@ async def reach(client: Client, report: Report) -> bool:
         greeting = await client.hello()
     except EppError as error:
         if isinstance(error, TransportError) and error.step == "TLS":
-            _fail_tls(error, expiries, report)
+            _fail_tls(error, expiries, wrong_usage, report)
         else:
-            _pass_tls(version, expiries, report)
+            _pass_tls(version, expiries, wrong_usage, report)
             report.fail("greeting", error, _advice_on_greeting(error))
         return False
-    _pass_tls(version, expiries, report)
+    _pass_tls(version, expiries, wrong_usage, report)
     report.ok("greeting", f"from {shorten(greeting.server_id or 'a server with no name')}")
     _compare_clocks(greeting, report)
     return True
@@ -105,14 +111,18 @@ def _dates(expiries: dict[str, datetime | None]) -> list[str]:
     ]
 
 
-def _fail_tls(error: EppError, expiries: dict[str, datetime | None], report: Report) -> None:
-    notes = _dates(expiries)
+def _fail_tls(
+    error: EppError, expiries: dict[str, datetime | None], wrong_usage: bool, report: Report
+) -> None:
+    notes = [_NO_CLIENT_AUTH] * wrong_usage + _dates(expiries)
     if "ssl_context" in str(error):
         notes.insert(0, "Only Python code can pass an ssl_context.")
     report.fail("TLS", error, " ".join(notes))
 
 
-def _pass_tls(version: str | None, expiries: dict[str, datetime | None], report: Report) -> None:
+def _pass_tls(
+    version: str | None, expiries: dict[str, datetime | None], wrong_usage: bool, report: Report
+) -> None:
     if version is None:
         report.skip("TLS", "a tcp:// URL has none")
         return
@@ -120,7 +130,9 @@ def _pass_tls(version: str | None, expiries: dict[str, datetime | None], report:
     if "client" not in expiries:
         text += " No client certificate was given."
     soon = [who for who, end in expiries.items() if end and end < datetime.now(UTC) + _EXPIRES_SOON]
-    if "client" in soon:
+    if wrong_usage:
+        report.warn("TLS", f"{text} {_NO_CLIENT_AUTH}")
+    elif "client" in soon:
         report.warn("TLS", f"{text} Renew yours now, and give the new one to the registry.")
     elif soon:
         report.warn("TLS", f"{text} Ask the registry whether its own is being renewed.")

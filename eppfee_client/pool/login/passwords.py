@@ -28,8 +28,9 @@ async def _ask(source: PasswordSource, timeout: float) -> str:
         with anyio.fail_after(timeout):
             # A plain function may block on a vault or a database. anyio's shared threads may
             # all be taken by callers that wait for this login, so it gets a thread of its own.
-            value = await anyio.to_thread.run_sync(
-                source, abandon_on_cancel=True, limiter=anyio.CapacityLimiter(1)
+            # The list hides an async function's coroutine, which trio would take for a mistake.
+            [value] = await anyio.to_thread.run_sync(
+                lambda: [source()], abandon_on_cancel=True, limiter=anyio.CapacityLimiter(1)
             )
             password = await value if inspect.isawaitable(value) else value
     except Exception as error:

@@ -6,53 +6,57 @@ from eppfee_client.pool.facts import Refusals
 
 
 class ServiceSearch:
-    """After a refusal, a login declares nothing optional. The rest come back group by group."""
+    """A binary search. After a refusal, one login declares no optional service at all.
+
+    If that passes, each further login adds one group of them. A refused group is halved.
+    """
 
     def __init__(self, refused: Refusals[tuple[str, ...]]) -> None:
         self._refused = refused
-        self._doubted: list[Sequence[str]] = []
-        self._on_trial: Sequence[str] = ()
+        self._untested: list[Sequence[str]] = []
+        self._testing: Sequence[str] = ()
 
     @property
     def is_over(self) -> bool:
-        """Whether no service is left in doubt."""
-        return not (self._doubted or self._on_trial)
+        """Whether every service has been found to be either allowed or refused."""
+        return not (self._untested or self._testing)
 
     def left_out(self) -> set[str]:
         """Return what the next login must not declare."""
-        return {*self._refused.current(), *(uri for group in self._doubted for uri in group)}
+        return {*self._refused.current(), *(uri for group in self._untested for uri in group)}
 
     def accepted(self) -> None:
         """Note that a login passed."""
-        if self._doubted and not self._on_trial:
-            self._narrow(self._doubted.pop())
-        self._next_trial()
+        if self._untested and not self._testing:
+            self._split_or_drop(self._untested.pop())
+        self._test_next_group()
 
     def refused(self, named: Sequence[str], optional: Sequence[str]) -> bool:
         """Note a refusal that may be about services. Say whether another login is worth it."""
-        # One that quotes several is an echo. Pricing goes only if nothing else is left to go.
+        # A refusal that quotes several URIs only echoes our login. One that quotes a single URI
+        # is believed, but pricing is dropped only when no optional service is left.
         if len(named) == 1 and (named[0] in optional or not optional):
-            self._blame(named)
-            self._doubted = self._doubted if optional else []
-            self._on_trial = [uri for uri in self._on_trial if uri not in named]
-        elif self._on_trial:
-            self._narrow(self._on_trial)
-            self._next_trial()
+            self._drop(named)
+            self._untested = self._untested if optional else []
+            self._testing = [uri for uri in self._testing if uri not in named]
+        elif self._testing:
+            self._split_or_drop(self._testing)
+            self._test_next_group()
         elif optional:
-            self._doubted = [optional]
+            self._untested = [optional]
         else:
-            self._doubted = []
+            self._untested = []
             return False
         return True
 
-    def _narrow(self, group: Sequence[str]) -> None:
+    def _split_or_drop(self, group: Sequence[str]) -> None:
         if len(group) == 1:
-            self._blame(group)
+            self._drop(group)
         else:
-            self._doubted += group[len(group) // 2 :], group[: len(group) // 2]
+            self._untested += group[len(group) // 2 :], group[: len(group) // 2]
 
-    def _next_trial(self) -> None:
-        self._on_trial = self._doubted.pop() if self._doubted else ()
+    def _test_next_group(self) -> None:
+        self._testing = self._untested.pop() if self._untested else ()
 
-    def _blame(self, uris: Sequence[str]) -> None:
+    def _drop(self, uris: Sequence[str]) -> None:
         self._refused.learn((*self._refused.value, *uris), "a login that declared it was refused")

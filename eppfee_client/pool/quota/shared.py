@@ -24,19 +24,20 @@ log = logging.getLogger("eppfee_client.pool")
 #: A dead process's sessions are free again after this long.
 LEASE_SECONDS = 10.0
 
-_BEAT_SECONDS = 0.25
+_RENEWAL_SECONDS = 0.25
 _REDIS_TIMEOUT = 2.0
 # Redis may have restarted empty. Holders get this long to put their leases back.
 _GRACE_MILLISECONDS = 1500
 # A client that does not give an idle session up by itself has it cut after this long.
-_EVICT_AFTER_SECONDS = 1.0
+_CUT_IDLE_AFTER_SECONDS = 1.0
 
 _NOW = """
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + clock[2] / 1000
 """
 
-# KEYS: the next turn. ARGV: milliseconds between commands. Returns microseconds to wait.
+# KEYS: when the next command may go. ARGV: milliseconds between commands.
+# Returns microseconds to wait.
 _PACE = f"""{_NOW}
 local turn = math.max(now, tonumber(redis.call('GET', KEYS[1]) or 0))
 local following = turn + tonumber(ARGV[1])
@@ -48,8 +49,8 @@ return math.floor((turn - now) * 1000)
 # KEYS: leases (a sorted set of "owner:id" by expiry), waiters (a hash of "since,expiry" by owner),
 # and since when Redis has known this account.
 # ARGV: owner, the limit, a lease's milliseconds, then leases.
-# The first waiter is the one with the fewest sessions, and among those the earliest.
-_SURVEY = f"""{_NOW}
+# The "rival" is the other waiter to serve first: it has the fewest sessions, or came earliest.
+_COUNT_LEASES = f"""{_NOW}
 now = math.floor(now)
 local me, limit, life = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
 local known_since = tonumber(redis.call('GET', KEYS[3]) or now)
@@ -82,7 +83,7 @@ end
 
 # After the lease comes whether to join the waiters.
 # Returns 1 for a lease, 0 for none, or minus the milliseconds to wait before asking again.
-_CLAIM = f"""{_SURVEY}
+_CLAIM = f"""{_COUNT_LEASES}
 local grace = known_since + {_GRACE_MILLISECONDS} - now
 if grace > 0 and grace <= {_GRACE_MILLISECONDS} then
   return -grace
@@ -100,8 +101,8 @@ end
 return 0
 """
 
-# Returns whether a waiter is owed one of our sessions, then the leases that were renewed.
-_RENEW = f"""{_SURVEY}
+# Returns whether we should give a session up to a waiting process, then the renewed leases.
+_RENEW = f"""{_COUNT_LEASES}
 local owed = used >= limit and mine > 0 and (rival_held == 0 or rival_held < mine - 1)
 local result = {{owed and 1 or 0}}
 for i = 4, #ARGV do
@@ -119,7 +120,7 @@ return result
 class RedisQuota(Quota):
     """Shares the rate and the session count. While Redis is down, nothing new is allowed."""
 
-    sharing_interval = _BEAT_SECONDS
+    sharing_interval = _RENEWAL_SECONDS
 
     def __init__(self, url: str, *, account: str, rate: float | None, sessions: int) -> None:
         super().__init__(rate)
@@ -141,9 +142,10 @@ class RedisQuota(Quota):
             # The URL is not quoted, since it may hold a password.
             raise InvalidArgument("invalid quota: use a URL such as redis://host:6379/0") from None
         self._failures = (redis.RedisError, OSError, TypeError)
-        self._place = urlsplit(url).netloc.rpartition("@")[2] or urlsplit(url).path
+        self._refusal = redis.ResponseError
+        self._address = urlsplit(url).netloc.rpartition("@")[2] or urlsplit(url).path
         prefix = f"eppfee:{{{hashlib.sha256(account.encode()).hexdigest()[:16]}}}"
-        self._turn_key = f"{prefix}:turn"
+        self._rate_key = f"{prefix}:turn"
         self._keys = [f"{prefix}:leases", f"{prefix}:waiters", f"{prefix}:since"]
         self._owner = os.urandom(8).hex()
         self._arguments: list[str | int] = [self._owner, sessions, int(LEASE_SECONDS * 1000)]
@@ -153,20 +155,29 @@ class RedisQuota(Quota):
         # Not anyio's shared threads, which may all be callers that wait for this client.
         self._threads = anyio.CapacityLimiter(4)
         self._lock = threading.Lock()
-        self._good_until: dict[str, float] = {}
+        self._expiries: dict[str, float] = {}
         self._released: list[str] = []
         self._idle: dict[str, tuple[float, Callable[[], None]]] = {}
-        self._owed = False
-        self._owed_since = 0.0
+        self._is_wanted = False
+        self._wanted_since = 0.0
         self._closing = False
-        self._wake = threading.Event()
-        self._heart: threading.Thread | None = None
+        self._renew_now = threading.Event()
+        self._renewer: threading.Thread | None = None
+
+    def _on_primary(self, command: Callable[..., Any], *arguments: object) -> Any:
+        """Run a command, on a new connection if ours leads to a primary that was demoted."""
+        try:
+            return command(*arguments)
+        except self._refusal:
+            # Redis words this in several ways, and a new connection does no harm in any case.
+            self._redis.connection_pool.disconnect(inuse_connections=False)
+            return command(*arguments)
 
     async def _call(self, script: str, keys: list[str], *arguments: str | float) -> Any:
         def run() -> Any:
             if script is _CLAIM:
-                self._give_back()
-            return self._scripts[script](keys, arguments)
+                self._delete_released()
+            return self._on_primary(self._scripts[script], keys, arguments)
 
         try:
             return await anyio.to_thread.run_sync(
@@ -175,13 +186,13 @@ class RedisQuota(Quota):
         except self._failures as error:
             cause = f"{type(error).__name__}: {error}"
         raise TransportError(
-            f"the shared quota in Redis at {self._place} cannot be used ({cause}). "
+            f"the shared quota in Redis at {self._address} cannot be used ({cause}). "
             "Nothing is sent without it",
             step="quota",
         )
 
     async def _reserve_turn(self) -> float:
-        return float(await self._call(_PACE, [self._turn_key], self._interval * 1000)) / 1e6
+        return float(await self._call(_PACE, [self._rate_key], self._interval * 1000)) / 1e6
 
     async def claim(self, *, ask_others: bool = True) -> str | None:
         lease = f"{self._owner}:{os.urandom(8).hex()}"
@@ -198,95 +209,100 @@ class RedisQuota(Quota):
             self.release(lease)
             raise
         with self._lock:
-            self._good_until[lease] = asked + LEASE_SECONDS
-            self._start_heart()
+            self._expiries[lease] = asked + LEASE_SECONDS
+            self._start_renewer()
         return lease
 
     def holds(self, lease: str) -> bool:
-        # The margin lets the session go before another process can be given its place.
-        return self._good_until.get(lease, 0.0) - _REDIS_TIMEOUT > monotonic()
+        # We stop using a lease early, so that it is unused when Redis gives it to another process.
+        return self._expiries.get(lease, 0.0) - _REDIS_TIMEOUT > monotonic()
 
     def rest(self, lease: str, hang_up: Callable[[], None]) -> None:
         with self._lock:
-            if lease in self._good_until:
+            if lease in self._expiries:
                 self._idle[lease] = monotonic(), hang_up
 
     def wake(self, lease: str) -> None:
         with self._lock:
             self._idle.pop(lease, None)
 
-    def _evict(self) -> None:
-        """Outside `async with`, or while its loop stands still, no task gives a session up."""
+    def _cut_idle_session(self) -> None:
+        """Cut an idle session that another process waits for.
+
+        The keep-alive task would log it out, but runs only inside `async with` on a live loop.
+        """
         with self._lock:
-            due = monotonic() - _EVICT_AFTER_SECONDS
+            due = monotonic() - _CUT_IDLE_AFTER_SECONDS
             lease = next((each for each, (since, _) in self._idle.items() if since < due), None)
-            if lease and self._owed and self._owed_since < due:
+            if lease and self._is_wanted and self._wanted_since < due:
                 self._idle.pop(lease)[1]()
-                del self._good_until[lease]
+                del self._expiries[lease]
                 self._released.append(lease)
-                self._owed = False
+                self._is_wanted = False
 
     def take_request(self) -> bool:
-        owed, self._owed = self._owed, False
-        return owed
+        is_wanted, self._is_wanted = self._is_wanted, False
+        return is_wanted
 
     def release(self, lease: str) -> None:
         with self._lock:
-            self._good_until.pop(lease, None)
+            self._expiries.pop(lease, None)
             self._idle.pop(lease, None)
             self._released.append(lease)
-            self._start_heart()
-        self._wake.set()
+            self._start_renewer()
+        self._renew_now.set()
 
-    def _start_heart(self) -> None:
-        # A thread, so that leases outlive a busy event loop and a notebook's pauses.
-        if self._heart is None:
-            self._heart = threading.Thread(target=self._beat, name="eppfee-quota", daemon=True)
-            self._heart.start()
+    def _start_renewer(self) -> None:
+        # A thread, so that leases are renewed while the event loop is busy or a notebook is idle.
+        if self._renewer is None:
+            self._renewer = threading.Thread(
+                target=self._keep_leases, name="eppfee-quota", daemon=True
+            )
+            self._renewer.start()
 
-    def _beat(self) -> None:
+    def _keep_leases(self) -> None:
         while True:
             if not self._closing:
-                self._wake.wait(_BEAT_SECONDS)
-            self._wake.clear()
+                self._renew_now.wait(_RENEWAL_SECONDS)
+            self._renew_now.clear()
             try:
-                self._give_back()
+                self._delete_released()
                 self._renew()
-                self._evict()
+                self._cut_idle_session()
             except self._failures as error:
-                log.info("cannot renew the leases in Redis at %s: %s", self._place, error)
+                log.info("cannot renew the leases in Redis at %s: %s", self._address, error)
             with self._lock:
-                if self._closing or not (self._good_until or self._released):
-                    self._heart = None
+                if self._closing or not (self._expiries or self._released):
+                    self._renewer = None
                     return
 
-    def _give_back(self) -> None:
+    def _delete_released(self) -> None:
         with self._lock:
             released, self._released = self._released, []
         if released:
-            self._redis.zrem(self._keys[0], *released)
+            self._on_primary(self._redis.zrem, self._keys[0], *released)
 
     def _renew(self) -> None:
         with self._lock:
-            leases, asked = list(self._good_until), monotonic()
+            leases, asked = list(self._expiries), monotonic()
         if not leases:
             return
-        result: Any = self._scripts[_RENEW](self._keys, [*self._arguments, *leases])
+        result = self._on_primary(self._scripts[_RENEW], self._keys, [*self._arguments, *leases])
         with self._lock:
-            self._owed_since = self._owed_since if self._owed else asked
-            self._owed = bool(result[0])
+            self._wanted_since = self._wanted_since if self._is_wanted else asked
+            self._is_wanted = bool(result[0])
             for lease in leases:
-                if lease in self._good_until:
-                    self._good_until[lease] = asked + LEASE_SECONDS if lease in result else 0.0
+                if lease in self._expiries:
+                    self._expiries[lease] = asked + LEASE_SECONDS if lease in result else 0.0
 
     async def aclose(self) -> None:
         def finish() -> None:
             self._closing = True
-            self._wake.set()
-            if heart := self._heart:
-                heart.join(_REDIS_TIMEOUT)
+            self._renew_now.set()
+            if renewer := self._renewer:
+                renewer.join(_REDIS_TIMEOUT)
             with suppress(*self._failures):
-                self._give_back()
+                self._delete_released()
             self._redis.close()
 
         with anyio.move_on_after(_REDIS_TIMEOUT, shield=True):

@@ -78,7 +78,7 @@ def read_domain(response: Response[Any]) -> Domain:
     inline = [(name_key(token(each, "hostName")), each) for each in children(servers, "hostAttr")]
     grace = [each for each in response.extension_elements if each.tag == f"{{{RGP_URI}}}infData"]
     return Domain(
-        **record_fields(data),
+        **record_fields(response, data),
         name=name_key(token(data, "name")),
         expires=timestamp(data, "exDate"),
         registrant=token(data, "registrant"),

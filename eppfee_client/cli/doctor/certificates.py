@@ -1,7 +1,8 @@
-"""When a certificate expires. The ssl module tells that of a peer's, but not of our own."""
+"""A certificate's expiry and usage. The ssl module tells nothing about our own."""
 
 import re
 import ssl
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -10,6 +11,9 @@ from eppfee_client.transport.pkcs12 import is_pkcs12, load_pkcs12
 
 _PEM = re.compile(r"-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", re.DOTALL)
 _VERSION_TAG, _UTC_TIME_TAG = 0xA0, 0x17
+_EXTENSIONS_TAG = 0xA3
+# The object identifiers 2.5.29.37 and 1.3.6.1.5.5.7.3.2 (RFC 5280 section 4.2.1.12).
+_EXTENDED_KEY_USAGE, _CLIENT_AUTH = bytes.fromhex("551d25"), bytes.fromhex("2b06010505070302")
 
 
 def own_certificate(settings: Settings) -> bytes | None:
@@ -27,13 +31,27 @@ def own_certificate(settings: Settings) -> bytes | None:
 def expiry(certificate: bytes | None) -> datetime | None:
     """Return a DER certificate's notAfter (RFC 5280 section 4.1), or None if it is unreadable."""
     try:
-        signed = _parts(_parts(certificate or b"")[0][1])[0][1]
-        _, _, _, validity, *_ = (body for tag, body in _parts(signed) if tag != _VERSION_TAG)
+        _, _, _, validity, *_ = (body for tag, body in _fields(certificate) if tag != _VERSION_TAG)
         tag, written = _parts(validity)[1]
         century = "" if tag != _UTC_TIME_TAG else "20" if written < b"50" else "19"
         return datetime.strptime(century + written.decode(), "%Y%m%d%H%M%SZ").replace(tzinfo=UTC)
     except (IndexError, ValueError):
         return None
+
+
+def lacks_client_auth(certificate: bytes | None) -> bool:
+    """Say whether a DER certificate lists its usages, and clientAuth is not among them."""
+    with suppress(IndexError, KeyError, ValueError):
+        for _, extension in _parts(_parts(dict(_fields(certificate))[_EXTENSIONS_TAG])[0][1]):
+            (_, identifier), *_, (_, value) = _parts(extension)
+            if identifier == _EXTENDED_KEY_USAGE:
+                return all(usage != _CLIENT_AUTH for _, usage in _parts(_parts(value)[0][1]))
+    return False
+
+
+def _fields(certificate: bytes | None) -> list[tuple[int, bytes]]:
+    """Return the fields of a certificate's signed part."""
+    return _parts(_parts(_parts(certificate or b"")[0][1])[0][1])
 
 
 def _parts(der: bytes) -> list[tuple[int, bytes]]:
