@@ -32,6 +32,7 @@ bench: $(VENV)/.test-installed
 	$(BIN)/python -m benchmarks.checks
 	$(BIN)/python -m benchmarks.mapping
 	$(BIN)/python -m benchmarks.lists
+	$(BIN)/python -m benchmarks.results
 	$(BIN)/python -m benchmarks.journal
 
 soak: $(VENV)/.test-installed

@@ -1,24 +1,14 @@
 """The formats in which commands write their results."""
 
 import os
+import re
 from enum import StrEnum
 from pathlib import Path
 
 from eppfee_client.cli.tables import tell
 from eppfee_client.models.errors import InvalidArgument
 
-_OTHER_SPREADSHEETS = (
-    ".xls",
-    ".xlsb",
-    ".xlsm",
-    ".xlt",
-    ".xltx",
-    ".xltm",
-    ".ods",
-    ".ots",
-    ".fods",
-    ".numbers",
-)
+_is_other_spreadsheet = re.compile(r"\.(xls[bm]?|xlt[xm]?|f?ods|ots|numbers)").fullmatch
 
 
 class Format(StrEnum):
@@ -37,7 +27,7 @@ class Format(StrEnum):
                 raise InvalidArgument("--format xlsx needs --output FILE.xlsx")
             return chosen or cls.TABLE
         ending = path.suffix.lower()
-        if ending in _OTHER_SPREADSHEETS:
+        if _is_other_spreadsheet(ending):
             raise InvalidArgument(f"cannot write {ending} files: end --output in .xlsx or .csv")
         endings = {".xlsx": cls.XLSX, ".csv": cls.CSV}
         endings |= dict.fromkeys((".jsonl", ".ndjson", ".json"), cls.JSONL)

@@ -23,8 +23,7 @@ SAVED = {
     "title and total": "Week 12\n\n" + CLEAN + "Total,,,,,,,1250.50,\n",
     "joined twice": CLEAN + CLEAN,
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
-    "a user's price": CLEAN.replace("period\n", "period,Renew\n").replace("y\n", "y,9\n")[:-1]
-    + ",",
+    "a user's price": CLEAN.replace("\n", ",9\n").replace("period,9", "period,Renew"),
     "workbook": workbook(
         Notes=[["see the next sheet"]],
         Prices=[
