@@ -128,6 +128,8 @@ def test_the_notebook_runs_in_a_real_kernel():
     shown = [output.get("data", {}) for output in outputs]
     html = "".join(data.get("text/html", "") for data in shown)
     assert "<td>915.00 USD</td>" in html
+    assert "<td>Berlin</td>" in html
+    assert "<td>taken</td>" in html
     assert '<progress value="918" max="918">' in html
     assert any("image/png" in data for data in shown)
     assert any(

@@ -64,7 +64,8 @@ def read_premium_list(
     specification does. Anything wrong or ambiguous raises `ListError`.
 
     The other options are `sheet`, `encoding` and `max_bytes`; and for a URL, `auth`, `ca`,
-    `ssl_context`, `cache`, `attempts` and `timeout`.
+    `ssl_context`, `cache`, `attempts` (4) and `timeout` (30 s for each connect or read). Network
+    failures and HTTP 408, 429, 500, 502, 503 and 504 are retried.
     """
     premiums = PremiumList({}, tld=tld, currency=currency, date=date, version=version)
     premiums._on = to_date(on)
