@@ -11,7 +11,7 @@ from typing import Any
 
 import anyio
 
-from benchmarks.registry import PASSWORD, USERNAME, Registry, registry
+from benchmarks.registry import PASSWORD, TAKEN, USERNAME, Registry, registry
 from eppfee_client import Client, Domain
 
 SESSIONS, DELAY = 8, 0.05
@@ -28,7 +28,7 @@ def map_infos(server: Registry, count: int) -> tuple[float, float]:
     async def run() -> float:
         async with our_client(server, max_connections=SESSIONS, min_connections=SESSIONS) as client:
             started, found = time.perf_counter(), 0
-            async with client.map(client.info, ("taken.example" for _ in range(count))) as results:
+            async with client.map(client.info, (TAKEN for _ in range(count))) as results:
                 async for _, domain in results:
                     found += isinstance(domain, Domain)
             assert found == count
@@ -46,7 +46,7 @@ async def cpu_per_info(server: Registry) -> list[float]:
         for client in [plain, hooked] * 9:
             started = time.process_time()
             for _ in range(200):
-                await client.info("taken.example")
+                await client.info(TAKEN)
             rounds[client].append((time.process_time() - started) / 200 * 1e6)
     return [median(times) for times in rounds.values()]
 

@@ -14,6 +14,7 @@ import trustme
 from eppfee_client.testing import SandboxRegistry, Tier
 
 USERNAME, PASSWORD = "sandbox", "sandbox-pw"
+TAKEN = "name1.taken"
 
 _TIERS = [Tier(price, fee_class=f"premium-{price}") for price in ("85.00", "310.50", "1250.00")]
 _MANY_TIERS = [Tier(f"{number + 20}.50", fee_class=f"premium-{number}") for number in range(300)]
@@ -56,7 +57,9 @@ def _serve(pipe: Connection, pem: str, delay: float, mix: str) -> None:
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     context.load_cert_chain(pem)
     prices = PRICE_MIXES[mix]
-    with SandboxRegistry(ssl_context=context, delay=delay, prices=prices, record=False) as sandbox:
+    with SandboxRegistry(
+        ssl_context=context, delay=delay, prices=prices, taken=TAKEN, record=False
+    ) as sandbox:
         pipe.send(sandbox.port)
         pipe.recv()
 

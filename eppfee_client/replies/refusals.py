@@ -74,12 +74,13 @@ _WORDS = {
         r"|(session|connection)s?.{0,30}(limit|exceeded)",
         "failed logins": r"attempts?|(?<!authentication )(?<!login )fail\w*|failures|invalid"
         r"|incorrect|wrong|locked",
-        "guessing": r"attempts?|tries|failures|failed logins?|locked",
+        "guessing": r"attempts?|tries|failures|failed logins?",
         "access": r"ip(v[46])?|\w*address\w*|(white|allow|black|access)[ -]?list\w*|acl|network"
         r"|cert(ificate?s?|s)?|zertifikat\w*|fingerprint|tls|ssl|maintenance|temporar\w+"
-        r"|unavailable|suspended|disabled|inactive|not (active|live)",
+        r"|unavailable|suspended|disabled|inactive|not (active|live)|b?locked|quota"
+        r"|rate[ -]?limit\w*|throttl\w+|too many requests",
         "login security": r"login[ -]?sec(urity)?",
-        "services": r"extensions?|ext ?uri|obj ?uri|services?|accredit\w+|namespaces?",
+        "services": r"extensions?|ext ?uri|obj ?uri|services?|accredit\w+|namespaces?|urn|https?",
     }.items()
 }
 # Names are left out of the search, so that premium.example does not look like a cause.
@@ -257,22 +258,23 @@ def login_fault(response: Response[Any], *, password_has_worked: bool) -> LoginF
     # RFC 5730's own texts for 2200 and 2501 speak of authentication, whatever the cause.
     says_sessions = wording.mentions("sessions") and not wording.mentions("failed logins")
     blames_password = wording.mentions("password") or wording.mentions("guessing")
+    other_cause = wording.mentions("access") and not blames_password
     if code == 2502 or (says_sessions and not blames_password):
         return LoginFault.SESSIONS
     if code in (2400, 2500):
-        says_password = wording.mentions("credentials") and not password_has_worked
+        says_password = wording.mentions("credentials") and not (password_has_worked or other_cause)
         return LoginFault.CREDENTIALS if says_password else LoginFault.SERVER
     if code in (2102, 2103, 2307):
         return LoginFault.SERVICES
     if wording.mentions("login security") and code in (2003, 2306, *AUTHENTICATION_FAILED):
         return LoginFault.LOGIN_SECURITY
     echoed = {name for _, name in _echoed(response)}
-    is_other_cause = wording.mentions("access") or wording.mentions("rate")
-    if code in (2201, 2202, *AUTHENTICATION_FAILED) and is_other_cause and not blames_password:
+    says_services = wording.mentions("services") or echoed & {"extURI", "objURI"}
+    if other_cause and (code in AUTHENTICATION_FAILED or not says_services):
         return LoginFault.ACCESS
     if code in (2200, 2202, 2501) or wording.mentions("credentials") or echoed & {"pw", "clID"}:
         return LoginFault.CREDENTIALS
-    if wording.mentions("services") or echoed & {"extURI", "objURI"}:
+    if says_services:
         return LoginFault.SERVICES if password_has_worked else LoginFault.SERVICES_OR_CREDENTIALS
     if password_has_worked:
         return LoginFault.OTHER

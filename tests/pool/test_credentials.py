@@ -227,6 +227,8 @@ async def test_a_new_password_gets_only_one_more_try():
         (2501, "Authentication error; closing connection (connection limit reached)", SessionLimit),
         (2501, "Authentication failed: too many sessions", SessionLimit),
         (2501, "IP is not whitelisted", AuthenticationError),
+        (2306, "Address not on the allow-list", AuthenticationError),
+        (2200, "Account suspended", AuthenticationError),
         (2200, "Registrar IP address is not in stored allow list", AuthenticationError),
         (2200, "Registrar certificate does not match stored certificate", AuthenticationError),
     ],
@@ -247,7 +249,8 @@ async def test_a_refusal_for_another_cause_gives_it_and_is_not_final(
 
 
 @pytest.mark.parametrize(
-    "text", ["Wrong password or IP address", "Too many attempts from this IP", "Nein"]
+    "text",
+    ["Wrong password or IP address", "Too many attempts from this IP", "Failed, try again", "Nein"],
 )
 async def test_a_refusal_that_may_also_mean_the_password_is_final(text):
     with Scripted(priced, login=lambda command: reply(code=2501, message=text)) as server:
