@@ -140,6 +140,7 @@ def test_bad_input_is_one_line_and_no_traceback(tmp_path, arguments, status, cau
     assert "Traceback" not in result.stderr
 
 
+@pytest.mark.slow
 def test_a_failed_connection_names_its_step(epp_sandbox):
     with closed_port() as port:
         for url, password, step in [
@@ -164,6 +165,7 @@ def test_an_existing_output_is_never_overwritten_silently(epp_sandbox, tmp_path)
     assert rows(output.read_text(), "csv")[0]["create"] == "10.00"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "how"), [("jsonl", signal.SIGKILL), ("csv", signal.SIGINT)])
 def test_a_killed_run_resumes_with_no_row_lost_or_doubled(epp_sandbox, many, kind, how):
     output = many.with_name(f"out.{kind}")
@@ -234,6 +236,7 @@ def test_a_file_made_with_other_options_is_refused(epp_sandbox, tmp_path, other,
     assert output.read_text() == before
 
 
+@pytest.mark.slow
 def test_an_outage_leaves_a_resumable_file(epp_sandbox, many):
     output = many.with_name("out.jsonl")
 
@@ -270,6 +273,7 @@ def test_a_slow_pipe_is_answered_line_by_line_and_ctrl_c_ends_it(epp_sandbox):
         assert (process.wait(30), process.stderr.read()) == (130, b"")
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_the_rate_and_the_time_left(epp_sandbox, many, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     epp_sandbox.delay = 0.03

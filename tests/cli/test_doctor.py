@@ -88,6 +88,7 @@ def test_the_sandbox_needs_no_other_flag():
     assert "1000000.00" in run.steps["balance"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("https", [False, True], ids=["tls", "https"])
 def test_its_profile_works_through_a_proxy_and_holds_no_password(
     epp_sandbox_factory, pki, tmp_path, https
@@ -121,6 +122,7 @@ def test_its_profile_works_through_a_proxy_and_holds_no_password(
     assert [word for word in ("s3cret", sandbox.password) if word in run.out + run.err] == []
 
 
+@pytest.mark.slow
 def test_the_way_from_credentials_to_a_first_price_is_as_its_page_says(
     epp_sandbox_factory, pki, tmp_path
 ):

@@ -25,6 +25,7 @@ def orders(epp_sandbox, journal):
     return lambda *more: eppfee("orders", *more, "--journal", journal, **variables)
 
 
+@pytest.mark.slow
 def test_orders_are_listed_with_their_totals_and_the_unknown_are_resolved(orders, epp_sandbox):
     table = orders().stdout.splitlines()
     assert table[2].split()[1:] == [

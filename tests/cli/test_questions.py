@@ -228,6 +228,7 @@ def test_reserved_labels_are_skipped_under_each_tld(check, epp_sandbox, folder, 
     assert sorted(asked(epp_sandbox)) == ["shop.example", "shop.test"]
 
 
+@pytest.mark.slow
 def test_resuming_a_finished_workbook_leaves_it_untouched(check, epp_sandbox, folder):
     assert check("gold.example -o out.xlsx --resume").returncode == 0
     path = folder / "out.xlsx"
@@ -241,6 +242,7 @@ def test_resuming_a_finished_workbook_leaves_it_untouched(check, epp_sandbox, fo
     )
 
 
+@pytest.mark.slow
 def test_resume_alone_asks_again_about_a_workbooks_unanswered_names(check, epp_sandbox, folder):
     tiers = {"a.example": Tier("5.00")}
     epp_sandbox.prices = lambda name: tiers[name]

@@ -103,6 +103,7 @@ def test_a_workbook_is_replaced_only_with_overwrite_and_keeps_its_mode(epp_sandb
     assert (values(output)[1][0], output.stat().st_mode & 0o777) == ("a.example", 0o600)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_spares_the_old_workbook_and_resumes(epp_sandbox, output, how):
     output.write_text("precious")
@@ -165,6 +166,7 @@ def test_csv_that_an_earlier_release_wrote_under_that_name_can_be_resumed(epp_sa
     assert asked(epp_sandbox) == ["gold.example", "plain.example"]
 
 
+@pytest.mark.slow
 def test_too_many_names_for_a_sheet_are_refused_before_the_login(epp_sandbox, output):
     labels, tlds = [f"a{n}" for n in range(1024)], ",".join(f"t{n}" for n in range(1024))
     result = run(epp_sandbox, *labels, "--tlds", tlds, "--output", output)
@@ -172,6 +174,7 @@ def test_too_many_names_for_a_sheet_are_refused_before_the_login(epp_sandbox, ou
     assert (epp_sandbox.counts["login"], listing(output.parent)) == (0, [])
 
 
+@pytest.mark.slow
 def test_rows_that_outgrow_a_sheet_are_kept_as_csv(epp_sandbox, output):
     draft = output.with_name("prices.xlsx.partial.csv")
     run(epp_sandbox, "plain.example", "--output", draft)

@@ -6,6 +6,7 @@ import tempfile
 import zipfile
 from decimal import Decimal
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -25,6 +26,7 @@ entries = st.builds(lists.PremiumEntry, classes, fees, fees, fees)
 statuses = st.sampled_from([status for status in lists.Status if status.standard])
 
 
+@pytest.mark.slow
 @seeded
 @given(
     st.dictionaries(labels, entries, max_size=6),
@@ -105,6 +107,7 @@ tables = st.builds(
 workbooks = mutated([PARTS[SHEET]]).map(lambda sheet: zipped(PARTS | {SHEET: sheet}))
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=300)
 @given(st.binary(max_size=40) | mutated(SAMPLES) | tables | workbooks)
 def test_any_bytes_give_a_result_or_a_list_error(data):
