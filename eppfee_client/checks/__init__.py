@@ -1,1 +1,1 @@
-"""Many names in few commands: sharing, streaming, batch size, and why a batch failed."""
+"""Many names in few commands: one scheduler, and the search for why a check failed."""

@@ -1,226 +1,195 @@
-"""Getting every name of one batch its quote, or an error that is truly its own."""
+"""One batch of names: its command, and the search that follows if the command fails."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import anyio
 
 from eppfee_client.checks.batch_size import BatchSize
-from eppfee_client.checks.control_names import ControlNames, made_up_name
-from eppfee_client.checks.experiments import Experiments, may_pass, seems_about_names
+from eppfee_client.checks.history import CheckHistory
+from eppfee_client.checks.requests import Group, Slot
+from eppfee_client.checks.search import Verdict, next_step
 from eppfee_client.checks.sender import CheckSender
-from eppfee_client.models.errors import EppError
-from eppfee_client.models.names import suffix_of
+from eppfee_client.checks.steps import AskBalance, Check, Result
+from eppfee_client.models.errors import CommandError, EppError
 from eppfee_client.models.quotes import Quote
-from eppfee_client.pool.retry import Attempts, Retry
-from eppfee_client.pricing.question import Question
-from eppfee_client.pricing.quoting import LEFT_OUT, Answers
-from eppfee_client.replies.refusals import Wording
-
-#: Each name's quote, or the failure of the registry that left it without one.
-Outcomes = dict[str, Quote | EppError]
-
-# After so many, make sure that the registry still answers at all.
-_MOST_FAILURES_IN_A_ROW = 3
-# How often a name fails again before it is blamed, where failures also happen by chance.
-_CONFIRMATIONS = 3
+from eppfee_client.pool.health import Trouble
+from eppfee_client.pool.pool import Pool
+from eppfee_client.pool.retry import Attempts
+from eppfee_client.pricing.quoting import LEFT_OUT
+from eppfee_client.replies.refusals import is_about_names
+from eppfee_client.runtime.priority import Priority
+from eppfee_client.transport.base import TimedOut
 
 
-def chunks(names: Sequence[str], size: int) -> list[Sequence[str]]:
-    """Cut names into runs of at most `size`."""
-    return [names[start : start + size] for start in range(0, len(names), size)]
+def blame(error: EppError, name: str) -> Quote:
+    """Return the quote of a name that the registry fails, while it answers for others."""
+    is_refused = isinstance(error, CommandError) and error.code != 2400
+    return Quote(name, error=f"{'refused' if is_refused else 'not answered'}: {error}")
 
 
+@dataclass(slots=True, eq=False)
 class Batch:
-    """Distinct names of one zone. A failed batch is split, and the parts tell why it failed."""
+    """A place in the pool's queue, and later the names that were taken along."""
 
-    def __init__(
-        self,
-        sender: CheckSender,
-        controls: ControlNames,
-        size: BatchSize,
-        question: Question,
-        retry: Retry,
-        attempts: Attempts,
-    ) -> None:
-        self._experiments = Experiments(sender, controls, question, attempts, self._record)
-        self._controls = controls
+    priority: Priority
+    started: float
+    scope: anyio.CancelScope = field(init=False)
+    #: Whether its task has begun, and so stands in the pool's queue or has got further.
+    is_running: bool = False
+    slots: list[Slot] = field(default_factory=list)
+    #: `CheckHistory.form_changes` when its command was written.
+    form_changes: int = 0
+    #: Set if it may be larger than any batch that passed, to find the registry's limit.
+    probe_size: int | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Its distinct names."""
+        return tuple(dict.fromkeys([slot.name for slot in self.slots]))
+
+    @property
+    def groups(self) -> list[Group]:
+        """The groups of the names that have no outcome yet."""
+        groups = dict.fromkeys(slot.group for slot in self.slots if slot.outcome is None)
+        return list(filter(None, groups))
+
+    @property
+    def is_abandoned(self) -> bool:
+        """Whether callers have left it, and no other still waits for it."""
+        groups = self.groups
+        return bool(groups) and all(group.request.is_closed for group in groups)
+
+    def put_back(self) -> None:
+        """Return the names that have no outcome to the head of their groups."""
+        for slot in reversed(self.slots):
+            if slot.outcome is None and slot.group:
+                slot.group.waiting.appendleft(slot)
+
+    def settle(self, quotes: Mapping[str, Quote | EppError]) -> None:
+        """Give names their outcomes."""
+        groups = set()
+        for slot in self.slots:
+            if slot.outcome is None and (quote := quotes.get(slot.name)):
+                slot.outcome = quote
+                groups.add(slot.group)
+        for group in filter(None, groups):
+            group.attempts, group.fruitless_searches = None, 0
+            group.request.has_answers, group.request.failing_since = True, None
+            group.request.answered.set()
+
+
+class BatchRunner:
+    """Sends a batch's commands, and applies what they show. The scheduler says when."""
+
+    def __init__(self, pool: Pool, history: CheckHistory, size: BatchSize) -> None:
+        self._pool = pool
+        self._history = history
         self._size = size
-        self._question = question
-        self._retry = retry
-        self.was_answered = False
-        self._quotes: Outcomes = {}
-        self._incomplete: dict[str, Quote] = {}
-        self._suspects: dict[str, EppError] = {}
+        self.sender = CheckSender(pool)
 
-    async def answer(self, take: Callable[[], Sequence[Sequence[str]]]) -> Outcomes:
-        """Return an outcome for each name. `take` gives the names in parts, the same each time."""
-        error = await self._experiments.ask(lambda: take()[0])
-        first, *others = take()
-        if not (error or self._incomplete or others):
-            return self._quotes
-        names = [name for part in take() for name in part]
-        try:
-            await (self._diagnose(first, error) if error else self._complete(first))
-            for part in others:
-                await self._ask(part)
-            await self._confirm_suspects()
-        except EppError as failure:
-            # With nothing to compare with, only the words are left to go by.
-            by_hint = not self._controls.any_passed and seems_about_names(failure, names)
-            for name in self._open(names):
-                self._quotes[name] = _blamed(name, failure) if by_hint else failure
-        return self._quotes
+    async def send(
+        self, check: Check | Callable[[], Check], priority: Priority, *, alone: bool = True
+    ) -> tuple[Check, Result]:
+        """Send a check, and note how it went."""
+        result = await self.sender.send(check, priority, alone=alone)
+        sent, history = result.step, self._history
+        assert isinstance(sent, Check)
+        # The registry labels its prices with another currency than the one that we usually name.
+        is_relabelled = result.answers and result.currency != sent.currency
+        if is_relabelled and sent.currency == history.usual_check(sent.question, sent.tld).currency:
+            history.adopt(sent._replace(currency=result.currency))
+        history.note(sent._replace(currency=result.currency) if is_relabelled else sent, result)
+        return sent, result
 
-    def _record(self, answers: Answers) -> None:
-        self.was_answered, quotes = True, answers.quotes
-        for name in answers.incomplete:
-            self._incomplete[name] = quotes.pop(name)
-        self._quotes |= quotes
-        if quotes:
+    def _deliver(self, batch: Batch, result: Result) -> None:
+        """Settle the names that a reply answered in full."""
+        assert result.answers is not None
+        quotes, incomplete = result.answers
+        if incomplete and len(quotes) > 1:
+            quotes = {name: quotes[name] for name in quotes.keys() - set(incomplete)}
+        batch.settle(quotes)
+        self._size.accepted(len(quotes))
+
+    async def accept(self, batch: Batch, check: Check, result: Result) -> tuple[Check, Result]:
+        """Hand out a reply's quotes. Return the last check that was sent, and its result.
+
+        Some registries answer only the first few names, so a few of the rest are asked again.
+        """
+        assert result.answers is not None
+        quotes, missing = result.answers
+        left_out = {name for name in missing if quotes[name].error is LEFT_OUT}
+        cut = [name for name in missing if name in left_out] or missing
+        answered = len(quotes) - len(cut)
+        # Size is no cause for a lone name, nor where as many got no price before either.
+        is_usual = not self._history.any_priced and len(quotes) <= self._size.largest_accepted
+        if not missing or (not (answered or left_out) and (is_usual or len(quotes) == 1)):
+            batch.settle(quotes)
             self._size.accepted(len(quotes))
-        replied = [*quotes.values()] or [
-            quote for name in answers.incomplete if not (quote := self._incomplete[name]).error
-        ]
-        if replied:
-            self._controls.note_passed(self._question, replied)
-
-    def _open(self, names: Sequence[str]) -> list[str]:
-        return [name for name in names if name not in self._quotes]
-
-    async def _diagnose(self, names: Sequence[str], error: EppError) -> None:
-        """The whole batch failed. Rule out the registry, the question and the zone; then split."""
-        is_probe = len(names) > self._size.safe
-        if is_probe and self._controls.has_priced(self._question, suffix_of(names[0])):
-            await self._ask_in_parts(names, Wording(error))
-            return
-        repeat = not is_probe and (may_pass(error) or Wording(error).mentions("rate"))
-        changed = await self._experiments.until_answered(names, error, repeat=repeat)
-        if not self._open(names):
-            return
-        if not self._controls.has_priced(self._question, suffix_of(names[0])):
-            changed = await self._test_zone(names) or changed
-        await self._split(names, error, ask_whole_again=changed)
-
-    async def _test_zone(self, names: Sequence[str]) -> bool:
-        """Another zone passes. Say whether this one was found to need another form of question."""
-        experiments, probe = self._experiments, made_up_name(suffix_of(names[0]))
-        if (error := await experiments.ask([probe])) is None:
-            return False
-        if await experiments.passes_without_prices(probe) and await experiments.try_other_forms(
-            names[0]
-        ):
-            return True
-        if len(rest := self._open(names)) > 2:
-            # Splitting would cost several commands for each name of a zone that is not served.
-            for name in (rest[0], rest[-1], probe):
-                await self._prove_answering(names, error)
-                if (failure := await experiments.ask([name])) is None:
-                    return False
-                error = failure if name != probe else error
-            self._quotes |= {name: _blamed(name, error) for name in rest}
-        return False
-
-    async def _prove_answering(self, names: Sequence[str], error: EppError) -> bool:
-        """Unless the last command passed, get one to pass. Say whether that took several."""
-        if not self._experiments.failures_in_a_row:
-            return False
-        control = self._controls.passed(self._question, suffix_of(names[0]))
-        if control and control not in self._suspects:
-            if (failure := await self._experiments.ask([control])) is None:
-                return False
-            self._experiments.unsteady, error = True, failure
-        await self._experiments.until_answered(names, error, repeat=False)
-        return True
-
-    async def _ask(self, names: Sequence[str]) -> None:
-        if len(names) >= self._size.too_many:
-            for part in chunks(names, self._size.safe):
-                await self._ask(part)
-        elif (error := await self._experiments.ask(names)) is None:
-            await self._complete(names)
+            return check, result
+        if answered:
+            self._deliver(batch, result)
+        # A taken name may well have no price, so the others tell more.
+        sample = sorted(cut, key=lambda name: quotes[name].available is False)[: answered or 1]
+        check, second = await self.send(check.of(*sample), batch.priority)
+        if second.answers is None:
+            return check, second
+        if any(second.answers.quotes[name] != quotes[name] for name in sample):
+            self._deliver(batch, second)
+            if len(quotes) > 1:
+                self._size.refused(answered + 1 if answered else len(quotes))
         else:
-            is_due = self._experiments.failures_in_a_row >= _MOST_FAILURES_IN_A_ROW
-            was_down = is_due and await self._prove_answering(names, error)
-            await self._split(names, error, ask_whole_again=was_down)
+            unasked = left_out.difference(sample)
+            batch.settle({name: quotes[name] for name in missing if name not in unasked})
+            self._size.accepted(len(quotes))
+        return check, second
 
-    async def _split(self, names: Sequence[str], error: EppError, *, ask_whole_again: bool) -> None:
-        """These names failed together, while the registry answers."""
-        if not (rest := self._open(names)):
-            return
-        if ask_whole_again:
-            if (failure := await self._experiments.ask(rest)) is None:
-                await self._complete(rest)
-                return
-            names, error = rest, failure
-        if len(names) == 1:
-            self._suspects[names[0]] = error
-        else:
-            await self._ask_in_parts(names, Wording(error))
-
-    async def _ask_in_parts(self, names: Sequence[str], hint: Wording | None) -> None:
-        rest = self._open(names)
-        named = hint.names_among(rest) if hint else []
-        stated = hint.stated_limit() if hint else None
-        known = self._size.largest_accepted
-        if stated and (stated >= len(names) or stated < known < len(names)):
-            stated = None  # That number is about something else.
-        if 0 < len(named) < len(rest):
-            parts = [[name for name in rest if name not in named], *chunks(named, 1)]
-        else:
-            safe = self._size.safe
-            parts = chunks(rest, stated or (safe if len(names) > safe else (len(names) + 1) // 2))
-        for part in parts:
-            await self._ask(part)
-        if self._suspects.keys().isdisjoint(names):
-            self._size.refused(stated + 1 if stated else len(names))
-
-    async def _complete(self, names: Sequence[str]) -> None:
-        """Ask again for what a reply left out: some registries answer only the first few names."""
-        if not (missing := self._open(names)):
-            return
-        if answered := len(names) - len(missing):
-            partial = self._incomplete.copy()
-            await self._ask(missing)
-            if any(self._quotes.get(name) not in (None, partial[name]) for name in missing):
-                self._size.refused(answered + 1)
+    async def search(
+        self,
+        batch: Batch,
+        failed: Check,
+        error: EppError,
+        untried: list[Check],
+        attempts: Attempts,
+        on_pass: Callable[[], None],
+    ) -> Trouble | None:
+        """Find out why a check failed, and act on it. Return the registry's trouble, if any."""
+        case = self._history.case(failed, error)._replace(
+            untried=untried, largest_passed=self._size.largest_accepted
+        )
+        results: list[Result] = []
+        # Until something passes, each further command is one of the caller's attempts.
+        is_retrying = True
+        last_error: EppError | None = error
+        while not isinstance(step := next_step(case, results), Verdict):
+            if is_retrying and last_error and not is_about_names(last_error, failed.names):
+                has_attempt = await attempts.again(last_error)
+                was_probe = not results and len(failed.names) > case.safe_size
+                if not (has_attempt or was_probe) and self._must_stop(last_error):
+                    return Trouble(last_error)
+            if isinstance(step, AskBalance):
+                result = Result(step, currency=await self.sender.ask_balance(batch.priority))
             else:
-                self._size.accepted(len(names))
-        elif len(names) > 1 and await self._is_too_many(names):
-            await self._ask_in_parts(names, None)
-        else:
-            if self._incomplete[names[0]].error is LEFT_OUT:
-                await self._experiments.ask(names)
-            self._quotes |= {name: self._incomplete[name] for name in self._open(names)}
-            self._size.accepted(len(names))
+                if step.pause:
+                    await self._pool.sleep(step.pause)
+                _, result = await self.send(step, batch.priority)
+                if result.answers:
+                    is_retrying = False
+                    if step._replace(names=failed.names, pause=0) == failed:
+                        self._deliver(batch, result)
+                    on_pass()
+            results.append(result)
+            last_error = result.error
+        if step.saw_bad_luck:
+            self._history.note_bad_luck()
+        if step.form:
+            self._history.adopt(step.form)
+        if step.too_many:
+            self._size.refused(step.too_many)
+        batch.settle({name: blame(error, name) for name, error in step.blamed.items()})
+        return step.trouble
 
-    async def _is_too_many(self, names: Sequence[str]) -> bool:
-        """No name was answered in full. Say whether fewer at a time would be."""
-        if any(self._incomplete[name].error is LEFT_OUT for name in names):
-            return True
-        has_priced = self._controls.has_priced(self._question, suffix_of(names[0]))
-        if not has_priced and len(names) <= self._size.largest_accepted:
-            return False
-        await self._experiments.ask(names[:1])
-        return names[0] in self._quotes
-
-    async def _confirm_suspects(self) -> None:
-        """Blame a name only if it fails alone again, between two commands that pass."""
-        suspects, pauses = self._suspects, Attempts(self._retry)
-        for done in range(1, _CONFIRMATIONS + 1):
-            for name, error in list(suspects.items()):
-                await self._prove_answering([name], error)
-                if failure := await self._experiments.ask([name]):
-                    suspects[name] = failure
-                else:
-                    del suspects[name]
-                    await self._complete([name])
-            if not suspects:
-                return
-            name, error = next(iter(suspects.items()))
-            await self._prove_answering([name], error)
-            by_chance = self._experiments.unsteady or any(map(may_pass, suspects.values()))
-            if not by_chance or done == _CONFIRMATIONS or not await pauses.again(error):
-                break
-        self._quotes |= {name: _blamed(name, error) for name, error in suspects.items()}
-
-
-def _blamed(name: str, error: EppError) -> Quote:
-    return Quote(name, error=f"{'not answered' if may_pass(error) else 'refused'}: {error}")
+    def _must_stop(self, error: EppError) -> bool:
+        """With no attempts left, a search goes on only while its commands are cheap."""
+        is_costly = self._pool.retry.has_own_stop and not isinstance(error, CommandError)
+        return is_costly or isinstance(error, TimedOut)

@@ -27,7 +27,6 @@ class BatchSize:
         self.too_many: float = math.inf
         self._size = size
         self._narrowings = 0
-        self._doubted = False
         self._probe: tuple[int, float, bool] | None = None
         self._retests = 0
         self._batches_to_retest = 0
@@ -72,7 +71,7 @@ class BatchSize:
             self.too_many, self._narrowings, self._retests = math.inf, 0, 0
             self._batches_to_retest = 0
         if size >= self.largest_accepted:
-            self.largest_accepted, self._doubted = size, False
+            self.largest_accepted = size
             if size > self.safe:
                 self._size.learn(size, "that many names were answered")
 
@@ -81,10 +80,6 @@ class BatchSize:
         if size >= self.too_many:
             return
         if self.largest_accepted >= size:
-            # This many passed before. It takes a second failure to believe in a lower limit.
-            self._doubted = not self._doubted
-            if self._doubted:
-                return
             self.largest_accepted, self._narrowings, self._retests = size // 2, 0, 0
         self.too_many, self._no_retest_before = size, 0.0
         self._narrowings += 1

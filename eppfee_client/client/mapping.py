@@ -17,8 +17,9 @@ from eppfee_client.checks.stream import refuse_table
 from eppfee_client.models.errors import EppError, InvalidArgument, OutcomeUnknown
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.pool.settings import Settings
-from eppfee_client.runtime.priority import is_bulk
+from eppfee_client.runtime.priority import Priority, default_priority
 from eppfee_client.runtime.task_groups import background
+from eppfee_client.runtime.wakeup import Wakeup
 
 log = logging.getLogger("eppfee_client.client")
 
@@ -67,7 +68,7 @@ class _Results(Generic[Item, Result]):
         self._calls: deque[_Call[Item, Result]] = deque()
         self._feeding = anyio.CancelScope()
         self._has_all_items = False
-        self._changed: anyio.Event | None = None
+        self._changed = Wakeup()
 
     def __aiter__(self) -> Self:
         return self
@@ -77,25 +78,16 @@ class _Results(Generic[Item, Result]):
         while not calls or (outcome := calls[0].outcome) is None:
             if not calls and self._has_all_items:
                 raise StopAsyncIteration
-            await self._wait()
+            await self._changed.wait()
         if isinstance(outcome, Exception):
             self.close()
             raise outcome
         calls.popleft()
-        self._wake()
+        self._changed.set()
         return outcome
 
-    async def _wait(self) -> None:
-        self._changed = self._changed or anyio.Event()
-        await self._changed.wait()
-
-    def _wake(self) -> None:
-        if self._changed:
-            self._changed.set()
-            self._changed = None
-
     async def feed(self, items: Iterable[Item] | AsyncIterable[Item]) -> None:
-        is_bulk.set(True)
+        default_priority.set(Priority.BULK)
         with self._feeding:
             try:
                 if isinstance(items, AsyncIterable):
@@ -107,7 +99,7 @@ class _Results(Generic[Item, Result]):
             except Exception as error:
                 self._calls.append(_Call(anyio.CancelScope(), error))
         self._has_all_items = True
-        self._wake()
+        self._changed.set()
 
     async def _start(self, item: Item) -> None:
         await anyio.lowlevel.checkpoint_if_cancelled()
@@ -116,7 +108,7 @@ class _Results(Generic[Item, Result]):
         if len(self._calls) >= self._window.size:
             # Starting several at once lets them share checks when the reader is the slow one.
             while len(self._calls) > self._window.size * 3 // 4:
-                await self._wait()
+                await self._changed.wait()
 
     async def _run(self, call: _Call[Item, Result], item: Item) -> None:
         started = monotonic()
@@ -135,7 +127,7 @@ class _Results(Generic[Item, Result]):
         if isinstance(call.outcome, Exception):
             self._cancel_after(call)
         if not self._calls or self._calls[0] is call:
-            self._wake()
+            self._changed.set()
 
     def _cancel_after(self, last: _Call[Item, Result] | None) -> None:
         """Stop the calls whose results can no longer be read, since they may cost money."""

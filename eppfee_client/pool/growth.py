@@ -11,28 +11,26 @@ from eppfee_client.pool.quota.local import Quota
 from eppfee_client.pool.session import Session
 from eppfee_client.pool.session_queue import SessionQueue
 from eppfee_client.pool.stats import Counters
+from eppfee_client.runtime.backoff import Backoff
 
 log = logging.getLogger("eppfee_client.pool")
 
 CLAIM_INTERVAL = 0.1
 
-_LONGEST_PAUSE = 1.0
 _SHORTEST_PATIENCE = 2.0
 
 
 class PoolGrowth:
-    """Turns the queue's leave to open into a session."""
+    """Turns the queue's permission to open into a session."""
 
     def __init__(
         self, queue: SessionQueue, factory: SessionFactory, quota: Quota, counters: Counters
     ) -> None:
-        #: Sessions in a row that logged in, and were lost before they had answered anything.
-        self.barren = 0
         self._queue = queue
         self._factory = factory
         self._quota = quota
         self._counters = counters
-        self._reconnect_at = 0.0
+        self._reconnect = Backoff(0.05, 1)
         self._patience = _SHORTEST_PATIENCE
         self._under_way: dict[anyio.CancelScope, bool] = {}
         self._stopped = False
@@ -64,18 +62,15 @@ class PoolGrowth:
                 raise
         finally:
             del self._under_way[scope]
-            queue.opening -= 1
-            if session is None:
-                queue.serve()
+            queue.give_back("open")
         self._limit_patience()
         return session
 
     async def _connect(self, lease: str, new_password: str | None) -> Session:
         started = monotonic()
-        session = await self._factory.open(lease, new_password, self._queue.sessions.append)
-        session.users, session.exclusive = 1, True
-        self._queue.sessions.append(session)
-        self._queue.failures = 0
+        session = await self._factory.open(lease, new_password, self._queue.add)
+        self._queue.add(self._queue.take(session))
+        self._queue.growth.reset()
         self._patience = max(_SHORTEST_PATIENCE, 4 * (monotonic() - started))
         return session
 
@@ -88,15 +83,13 @@ class PoolGrowth:
 
     async def _claim(self, deadline: float | None) -> str | None:
         queue = self._queue
-        if queue.failures and not queue.sessions:
-            await anyio.sleep(max(0, self._reconnect_at - monotonic()))
-        elif self.barren > 2:
-            await anyio.sleep(min(0.02 * self.barren, _LONGEST_PAUSE))
+        if pause := self._reconnect.remaining:
+            await anyio.sleep(pause)
         while (lease := await self._quota.claim(ask_others=deadline is not None)) is None:
             if deadline is None:
                 return None
             if queue.sessions or queue.opening > 1:
-                queue.stop_growing(5 * CLAIM_INTERVAL)
+                queue.growth.delay(5 * CLAIM_INTERVAL)
                 return None
             if monotonic() > deadline:
                 raise PoolTimeout(
@@ -109,12 +102,17 @@ class PoolGrowth:
     def _note_failure(self, cause: str) -> None:
         queue = self._queue
         self._counters.connect_failures += 1
-        doubling = 2.0 ** min(queue.failures, 6)
-        queue.failures += 1
-        queue.stop_growing(doubling)
-        self._reconnect_at = monotonic() + min(0.05 * doubling, _LONGEST_PAUSE)
+        queue.growth.failed()
+        self._reconnect.failed()
         if queue.sessions:
             log.warning("carrying on with %d session(s): %s", len(queue.sessions), cause)
+
+    def note_use(self, session: Session) -> None:
+        """Count a session that was lost before it answered anything as one that did not open."""
+        if session.has_answered:
+            self._reconnect.reset()
+        elif session.connection.broken:
+            self._reconnect.failed()
 
     def stop(self) -> None:
         """Give up the sessions that are being opened, and open no more."""

@@ -6,9 +6,8 @@ from eppfee_client.models.errors import CommandError, EppError
 from eppfee_client.pool.session import Session
 from eppfee_client.replies.messages import PollRequest
 from eppfee_client.replies.refusals import MAY_MEAN_LOGGED_OUT
+from eppfee_client.runtime.backoff import Backoff
 from eppfee_client.transport.base import HttpRefusal
-
-_LONGEST_DISBELIEF_SECONDS = 60.0
 
 
 class LoggedOut(Exception):
@@ -29,7 +28,8 @@ class LogoutDetector:
 
     def __init__(self) -> None:
         self._last_logout = 0.0
-        self._futile_logins = 0
+        # Where new logins are answered the same way, they are tried ever more seldom.
+        self._useless_logins = Backoff(2, 60)
 
     async def is_logged_out(self, session: Session, error: EppError) -> bool:
         """Say whether this error means that the session needs a new login."""
@@ -38,11 +38,8 @@ class LogoutDetector:
         if not session.logged_in:
             return True
         is_replacement = session.opened > self._last_logout > 0 and not session.has_succeeded
-        if is_replacement and self._futile_logins:
-            # New logins are answered the same way, so they are tried ever more seldom.
-            pause = min(2.0 ** min(self._futile_logins, 6), _LONGEST_DISBELIEF_SECONDS)
-            if monotonic() - self._last_logout < pause:
-                return False
+        if is_replacement and self._useless_logins.remaining:
+            return False
         try:
             # It needs a login, names no object and changes nothing.
             await session.send(PollRequest())
@@ -52,7 +49,10 @@ class LogoutDetector:
             elif session.usable:
                 return False
             session.retire()
-            self._futile_logins = self._futile_logins + 1 if is_replacement else 0
+            if is_replacement:
+                self._useless_logins.failed()
+            else:
+                self._useless_logins.reset()
             self._last_logout = monotonic()
             return True
         return False

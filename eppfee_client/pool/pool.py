@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Awaitable, Callable
+from contextlib import nullcontext
 from functools import partial
 from time import monotonic
 from typing import TypeVar
@@ -26,15 +27,16 @@ from eppfee_client.pool.stats import Counters, Stats
 from eppfee_client.protocol.command import Command
 from eppfee_client.protocol.response import Response
 from eppfee_client.runtime.detached import DetachedTasks
-from eppfee_client.runtime.priority import is_bulk
+from eppfee_client.runtime.priority import Priority, default_priority
 from eppfee_client.runtime.telemetry import Attributes, observe_pool
+from eppfee_client.runtime.wakeup import Wakeup
 from eppfee_client.transport.base import NotSent
 
 Result = TypeVar("Result")
 Job = Callable[[Session], Awaitable[Result]]
 
 # A session is not handed to another process sooner than this, or logins would crowd out the work.
-_SHORTEST_TURN_SECONDS = 2.0
+_SHORTEST_USE_SECONDS = 2.0
 # How soon the death of a warm session is noticed.
 _WATCH_SECONDS = 0.25
 
@@ -59,12 +61,12 @@ class Pool:
             )
         )
         self.factory = SessionFactory(settings, quota, self.counters, self.facts)
-        #: Callers that wait for a shared command instead of for a session of their own.
-        self.waiting_elsewhere = 0
+        #: Counts the callers that wait for a shared command instead of for a session.
+        self.count_other_waiters: Callable[[], int] = lambda: 0
         self._queue = SessionQueue(settings.max_connections, settings.pipeline)
         self._home: tuple[int, object] | None = None
         self.is_closed = False
-        self._sleepers: set[anyio.CancelScope] = set()
+        self._closing = Wakeup()
         self._logouts = LogoutDetector()
         self._growth = PoolGrowth(self._queue, self.factory, quota, self.counters)
         self.detached = DetachedTasks()
@@ -74,11 +76,11 @@ class Pool:
     @property
     def stats(self) -> Stats:
         """A snapshot of the counters."""
-        counters, sessions = self.counters, self._queue.sessions
+        counters, queue = self.counters, self._queue
         return Stats(
-            sessions=len(sessions),
-            idle=sum(not session.users for session in sessions),
-            waiting=len(self._queue.waiters) + self.waiting_elsewhere,
+            sessions=len(queue.sessions),
+            idle=len(queue.idle),
+            waiting=len(queue.waiters) + self.count_other_waiters(),
             sessions_opened=counters.sessions_opened,
             connect_failures=counters.connect_failures,
             commands=counters.commands,
@@ -128,14 +130,18 @@ class Pool:
 
         return await self.query(job)
 
-    async def query_once(self, job: Job[Result], *, exclusive: bool = False) -> Result:
+    async def query_once(
+        self, job: Job[Result], *, exclusive: bool = False, priority: Priority | None = None
+    ) -> Result:
         """Run a job that changes nothing, once more only if the login was forgotten."""
         try:
-            return await self.lend(job, exclusive=exclusive)
+            return await self.lend(job, exclusive=exclusive, priority=priority)
         except LoggedOut:
             self.counters.retries += 1
         try:
-            return await self.lend(job, exclusive=exclusive, opened_after=monotonic())
+            return await self.lend(
+                job, exclusive=exclusive, priority=priority, opened_after=monotonic()
+            )
         except LoggedOut as again:
             raise again.refusal from None
 
@@ -144,13 +150,16 @@ class Pool:
         job: Job[Result],
         *,
         exclusive: bool = False,
+        priority: Priority | None = None,
         opened_after: float | None = None,
         new_password: str | None = None,
     ) -> Result:
         """Run a job once, or raise `LoggedOut`. A session older than `opened_after` is replaced."""
-        session = await self._acquire(exclusive, opened_after, new_password)
-        while self.settings.rate and is_bulk.get() and not await self._take_turn(session):
-            session = await self._acquire(exclusive, opened_after, new_password)
+        priority = default_priority.get() if priority is None else priority
+        while True:
+            session = await self._acquire(exclusive, priority, opened_after, new_password)
+            if not self.settings.rate or await self._wait_for_rate_slot(session, priority):
+                break
         try:
             try:
                 result = await job(session)
@@ -159,7 +168,7 @@ class Pool:
                     raise LoggedOut(error) from None
                 raise
         except Exception:
-            self._growth.barren += session.connection.broken and not session.has_answered
+            self._growth.note_use(session)
             await self._release(session)
             raise
         except BaseException:
@@ -169,21 +178,23 @@ class Pool:
             else:
                 await self._release(session)
             raise
-        self._growth.barren = 0
+        self._growth.note_use(session)
         await self._release(session)
         return result
 
-    async def _take_turn(self, session: Session) -> bool:
-        """Wait for a stream's turn under `rate`, unless its session is wanted first."""
-        has_turn = False
+    async def _wait_for_rate_slot(self, session: Session, priority: Priority) -> bool:
+        """Return False if bulk work had to give its session to a more urgent caller."""
+        if priority is Priority.NORMAL:
+            return True  # `Session.send` waits for it.
+        has_slot = False
         try:
-            with self._queue.standing_by():
-                await self._quota.pace()
-                has_turn = session.has_turn = True
+            with self._queue.displaceable() if priority is Priority.BULK else nullcontext():
+                await self._quota.pace(priority)
+                has_slot = session.has_rate_slot = True
         finally:
-            if not has_turn:
+            if not has_slot:
                 self._queue.give_back(session)
-        return has_turn
+        return has_slot
 
     async def change_password(self, new_password: str) -> None:
         """Change the password with one login, and prove it with another."""
@@ -213,12 +224,8 @@ class Pool:
 
     async def sleep(self, seconds: float) -> None:
         """Wait, but not past the closing of the pool."""
-        with self.detached.waiting(), anyio.CancelScope() as scope:
-            self._sleepers.add(scope)
-            try:
-                await anyio.sleep(0 if self.is_closed else seconds)
-            finally:
-                self._sleepers.remove(scope)
+        with anyio.move_on_after(0 if self.is_closed else seconds):
+            await self._closing.wait()
 
     def check_usable(self) -> None:
         """Refuse a closed client, and one whose sockets belong to another loop or process."""
@@ -235,7 +242,7 @@ class Pool:
 
     def check_room(self) -> None:
         """Refuse a caller for whom the queue has no room."""
-        if len(self._queue.waiters) + self.waiting_elsewhere >= self.settings.max_waiting:
+        if len(self._queue.waiters) + self.count_other_waiters() >= self.settings.max_waiting:
             raise PoolTimeout(
                 f"{self.settings.max_waiting:,} callers are already waiting for a session: "
                 "start fewer at once, or raise max_waiting"
@@ -249,37 +256,45 @@ class Pool:
         )
 
     async def _acquire(
-        self, exclusive: bool, opened_after: float | None, new_password: str | None
+        self,
+        exclusive: bool,
+        priority: Priority,
+        opened_after: float | None,
+        new_password: str | None,
     ) -> Session:
         self.check_usable()
         queue = self._queue
         deadline = monotonic() + self.settings.pool_timeout
         alone = exclusive or opened_after is not None
-        had_turn = False
+        was_first = False
         while True:
-            grant = queue.grant(alone) if had_turn or not queue.waiters else None
-            grant = grant or await self._wait(alone, deadline, had_turn)
-            had_turn = True
+            grant = queue.grant(alone) if was_first or not queue.waiters else None
+            grant = grant or await self._wait(alone, priority, deadline, was_first)
+            was_first = True
             if isinstance(grant, Session) and not grant.exclusive:
                 return grant
             if isinstance(grant, Session) and await self._keep_or_close(grant, opened_after):
                 session: Session | None = grant
             else:
-                session = await self._growth.open(deadline, new_password)
+                # Or callers whose deadline is shorter than a login would never get a session.
+                with anyio.CancelScope(shield=priority is Priority.DEADLINE):
+                    session = await self._growth.open(deadline, new_password)
             if session:
-                session.exclusive = exclusive
-                queue.serve()
+                if not exclusive:
+                    queue.share(session)
                 return session
             self.check_usable()
 
-    async def _wait(self, exclusive: bool, deadline: float, at_head: bool) -> Grant:
+    async def _wait(
+        self, exclusive: bool, priority: Priority, deadline: float, at_head: bool
+    ) -> Grant:
         queue = self._queue
-        waiter = Waiter(exclusive, anyio.Event())
+        waiter = Waiter(exclusive, priority, anyio.Event())
         if not at_head:
             self.check_room()
         queue.join(waiter, at_head=at_head)
         try:
-            with self.detached.waiting(), anyio.move_on_after(deadline - monotonic()):
+            with anyio.move_on_after(deadline - monotonic()):
                 await waiter.woken.wait()
         except BaseException:
             queue.leave(waiter)
@@ -292,7 +307,7 @@ class Pool:
         return waiter.outcome
 
     async def _keep_or_close(self, session: Session, opened_after: float | None) -> bool:
-        """Say whether a granted session is good. If not, trade it for leave to open another."""
+        """Say whether a session works. If not, close it and keep its slot for a new one."""
         if opened_after is not None and session.opened < opened_after:
             session.retire()
         try:
@@ -301,7 +316,7 @@ class Pool:
         except BaseException:
             self._queue.give_back(session)
             raise
-        self._queue.opening += 1
+        self._queue.reserve()
         try:
             await self._discard(session)
         except BaseException:
@@ -316,8 +331,8 @@ class Pool:
         return await session.ready(self.settings.keepalive, patience)
 
     async def _release(self, session: Session) -> None:
-        session.has_turn = False
-        if monotonic() - session.opened > _SHORTEST_TURN_SECONDS and self._quota.take_request():
+        session.has_rate_slot = False
+        if monotonic() - session.opened > _SHORTEST_USE_SECONDS and self._quota.take_request():
             session.retire()
         if session.users == 1 and (self.is_closed or not session.usable):
             await self._discard(session)
@@ -326,13 +341,11 @@ class Pool:
 
     async def _discard(self, session: Session) -> None:
         # It keeps its place until it is closed, or the registry would see one too many.
-        session.exclusive = True
+        self._queue.take(session)
         try:
             await session.close()
         finally:
-            if session in self._queue.sessions:
-                self._queue.sessions.remove(session)
-            self._queue.serve()
+            self._queue.remove(session)
 
     @property
     def missing_sessions(self) -> int:
@@ -340,11 +353,16 @@ class Pool:
         queue = self._queue
         return max(0, self.settings.min_connections - len(queue.sessions) - queue.opening)
 
+    async def wait_for_missing_session(self) -> None:
+        """Wait until there are fewer than `min_connections`."""
+        while not self.missing_sessions:
+            await self._queue.changed.wait()
+
     async def open_spare(self) -> bool:
         """Open one of the missing sessions. Say whether that was done."""
         if not (self.missing_sessions and self._queue.may_open()):
             return False
-        self._queue.opening += 1
+        self._queue.reserve()
         if session := await self._growth.open(None, None):
             await self._release(session)
         return session is not None
@@ -355,8 +373,7 @@ class Pool:
         interval = _WATCH_SECONDS if self.settings.min_connections else 15
         interval = self._quota.sharing_interval or interval
         while True:
-            idle = [session for session in self._queue.sessions if not session.users]
-            due = min((keepalive - session.silent_for for session in idle), default=math.inf)
+            due = keepalive - max((each.silent_for for each in self._queue.idle), default=0)
             await anyio.sleep(max(0, min(due, keepalive / 4, interval)))
             for session in list(self._queue.sessions):
                 if not session.users:
@@ -368,7 +385,7 @@ class Pool:
         has_news = session.usable and session.connection.transport.has_news()
         if session.usable and session.silent_for < keepalive and not has_news:
             return
-        session.users, session.exclusive = 1, True
+        self._queue.take(session)
         try:
             if not await self._is_ready(session):
                 session.retire()
@@ -389,20 +406,18 @@ class Pool:
         queue = self._queue
         queue.fail_waiters(ClientClosed("the client was closed"))
         self._growth.stop()
-        for sleeper in self._sleepers:
-            sleeper.cancel()
+        self._closing.set()
         try:
             with anyio.move_on_after(self.settings.close_timeout, shield=True):
                 async with anyio.create_task_group() as closers:
                     while queue.sessions or queue.opening:
-                        for session in queue.sessions:
-                            if not session.users:
-                                session.users = 1
-                                closers.start_soon(self._discard, session)
-                        await anyio.sleep(0.002)
+                        for session in queue.idle:
+                            closers.start_soon(self._discard, queue.take(session))
+                        await queue.changed.wait()
         finally:
-            stuck, queue.sessions = queue.sessions, []
+            stuck = list(queue.sessions)
             for session in stuck:
+                queue.remove(session)
                 session.logged_in = False
                 session.connection.transport.abort()
             with anyio.CancelScope(shield=True):

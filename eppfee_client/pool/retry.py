@@ -107,7 +107,6 @@ class Attempts:
     def __init__(self, retry: Retry, *, spent: bool = False) -> None:
         self.failures = 0
         self.spent = spent
-        self.has_own_stop = retry.has_own_stop
         self._retry = retry
         self._loop: AsyncIterator[tenacity.AttemptManager] | None = None
         self._attempt: tenacity.AttemptManager | None = None
@@ -118,10 +117,6 @@ class Attempts:
         if not self._retry.is_plain_count:
             self._loop = self._retry.new_loop()
             self._attempt = await anext(self._loop)
-
-    def reset(self) -> None:
-        """Count from the start, because something has worked."""
-        self.failures, self.spent, self._loop, self._attempt = 0, False, None, None
 
     async def again(self, error: EppError) -> bool:
         """Count a failure. Unless it is time to stop, wait and return True."""

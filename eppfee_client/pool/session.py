@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import anyio
 
-from eppfee_client.models.errors import EppError
+from eppfee_client.models.errors import EppError, with_advice
 from eppfee_client.pool.connection import Connection
 from eppfee_client.pool.quota.local import Quota
 from eppfee_client.pool.services import Services
@@ -23,7 +23,7 @@ from eppfee_client.runtime.telemetry import (
     current_tracer,
     reply_attributes,
 )
-from eppfee_client.transport.base import Deferred, NotSent, ReplyLost
+from eppfee_client.transport.base import ConnectionCut, Deferred, NotSent, ReplyLost
 
 Data = TypeVar("Data")
 
@@ -32,9 +32,11 @@ LOGOUT_SECONDS = 2.0
 #: How long a session that was silent gets to answer a hello.
 PROBE_SECONDS = 5.0
 
+_SET_RATE = "Some registries hang up on a client that sends too fast: if so, set rate="
+
 
 class Session:
-    """A connection and what was negotiated on it. The pool keeps `users` and `exclusive`."""
+    """A connection and what was negotiated on it. `SessionQueue` keeps `users` and `exclusive`."""
 
     def __init__(
         self,
@@ -52,8 +54,8 @@ class Session:
         self.logged_in = False
         self.has_answered = False
         self.has_succeeded = False
-        #: Whether its holder has already waited for the next command's turn.
-        self.has_turn = False
+        #: Whether its holder has already waited until `rate` allows the next command.
+        self.has_rate_slot = False
         self._registry = registry
         self._quota = quota
         self._lease = lease
@@ -96,8 +98,8 @@ class Session:
         """
         client_trid = client_trid or new_client_trid()
         xml = self.services.fit(command).write(client_trid, self.services.context)
-        has_turn, self.has_turn = self.has_turn, False
-        if not has_turn:
+        has_rate_slot, self.has_rate_slot = self.has_rate_slot, False
+        if not has_rate_slot:
             await self._quota.pace()
         if on_write:
             await on_write()
@@ -108,7 +110,7 @@ class Session:
         attributes = {**self._registry, "epp.client_trid": client_trid}
         if dialect := self.services.context.dialect:
             attributes["epp.dialect"] = dialect
-        with command_span(tracer, command.verb, attributes) as span:
+        with command_span(tracer, command.verb, type(command), attributes) as span:
             response = await self._exchange(xml, client_trid, command)
             span.set_attributes(reply_attributes(response))
             return response
@@ -122,6 +124,10 @@ class Session:
             if error.transient and error.retry_after:
                 self._quota.pause(error.retry_after)
             raise
+        except ConnectionCut as error:
+            if not self._quota.may_be_too_fast:
+                raise
+            raise with_advice(error, _SET_RATE) from error.__cause__
         assert isinstance(response, Response)
         self.has_answered = self.logged_in
         if response.ok:

@@ -4,16 +4,17 @@ import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from time import monotonic
 from typing import Literal
 
 import anyio
 
 from eppfee_client.models.errors import EppError
 from eppfee_client.pool.session import Session
-from eppfee_client.runtime.priority import MOST_PASSES, PriorityLine, is_bulk
+from eppfee_client.runtime.backoff import Backoff
+from eppfee_client.runtime.priority import MOST_PASSES, Priority, PriorityLine
+from eppfee_client.runtime.wakeup import Wakeup
 
-#: A session to use, or leave to open one.
+#: A session to use, or permission to open one.
 Grant = Session | Literal["open"]
 
 
@@ -22,37 +23,47 @@ class Waiter:
     """A caller in the queue."""
 
     exclusive: bool
+    priority: Priority
     woken: anyio.Event
     outcome: Grant | EppError | None = None
 
 
 class SessionQueue:
-    """Hands out sessions in the order of a `PriorityLine`, and never more than the limit."""
+    """Hands out sessions in the order of a `PriorityLine`, and never more than the limit.
+
+    Only this class changes `sessions`, `opening`, and each session's `users` and `exclusive`.
+    """
 
     def __init__(self, max_connections: int, pipeline: int) -> None:
         self.sessions: list[Session] = []
         self.waiters: PriorityLine[Waiter] = PriorityLine()
+        #: How many sessions are being opened.
         self.opening = 0
-        self.failures = 0
+        #: After a session could not be opened, the pool makes do with those that it has.
+        self.growth = Backoff(1, 64)
+        #: Set when a session is given back, opened or closed.
+        self.changed = Wakeup()
         self._max_connections = max_connections
         self._pipeline = pipeline
-        self._grow_after = 0.0
-        self._standing_by: set[anyio.CancelScope] = set()
-        self._turns_ceded = 0
+        self._displaceable: set[anyio.CancelScope] = set()
+        self._displaced_in_a_row = 0
+
+    @property
+    def idle(self) -> list[Session]:
+        """The sessions that nobody is using."""
+        return [session for session in self.sessions if not session.users]
 
     def grant(self, exclusive: bool) -> Grant | None:
-        """Take an idle session, else leave to open one, else a place in a pipeline."""
-        idle = [session for session in self.sessions if not session.users]
+        """Take an idle session, else permission to open one, else a place in a pipeline."""
+        idle = self.idle
         # One that still owes a cancelled caller a reply is the last choice.
         clear = [each for each in idle if not (each.logged_in and each.connection.abandoned)]
         if not clear and self.may_open():
-            self.opening += 1
+            self.reserve()
             return "open"
         if idle:
             # Held alone at first, while the taker makes sure that it still works.
-            session = (clear or idle)[0]
-            session.users, session.exclusive = 1, True
-            return session
+            return self.take((clear or idle)[0])
         if exclusive or self._pipeline == 1:
             return None
         shared = [each for each in self.sessions if not each.exclusive and each.usable]
@@ -65,13 +76,33 @@ class SessionQueue:
         """Say whether there is room for another session, and no reason to hold back."""
         if len(self.sessions) + self.opening >= self._max_connections:
             return False
-        if self.opening and self.failures:
+        if self.opening and self.growth.failures:
             return False
-        return not (self.sessions or self.opening) or monotonic() >= self._grow_after
+        return not ((self.sessions or self.opening) and self.growth.remaining)
 
-    def stop_growing(self, seconds: float) -> None:
-        """Make do with the sessions that there are, for a while."""
-        self._grow_after = monotonic() + seconds
+    def reserve(self) -> None:
+        """Count a session that is about to be opened, until `give_back("open")`."""
+        self.opening += 1
+
+    def add(self, session: Session) -> None:
+        """Take in a new session, as idle."""
+        self.sessions.append(session)
+
+    def take(self, session: Session) -> Session:
+        """Give a session to one user alone."""
+        session.users, session.exclusive = 1, True
+        return session
+
+    def share(self, session: Session) -> None:
+        """Let other commands be pipelined on a session that one user holds."""
+        session.exclusive = False
+        self.serve()
+
+    def remove(self, session: Session) -> None:
+        """Forget a session that is closed, and serve whoever is next."""
+        if session in self.sessions:
+            self.sessions.remove(session)
+        self.serve()
 
     def give_back(self, grant: Grant) -> None:
         """Undo a grant, and serve whoever is next."""
@@ -85,28 +116,29 @@ class SessionQueue:
         self.serve()
 
     def join(self, waiter: Waiter, *, at_head: bool) -> None:
-        """Queue a caller. Streams that only wait for their turn cede their sessions to it."""
-        self.waiters.join(waiter, at_head=at_head)
+        """Queue a caller. Bulk work that only waits for a rate slot gives its sessions up."""
+        self.waiters.join(waiter, waiter.priority, at_head=at_head)
         self.serve()
-        may_displace = not is_bulk.get() and self._turns_ceded < MOST_PASSES
-        if waiter.outcome is None and self._standing_by and may_displace:
-            self._turns_ceded += 1
-            while self._standing_by:
-                self._standing_by.pop().cancel()
+        may_displace = waiter.priority < Priority.BULK and self._displaced_in_a_row < MOST_PASSES
+        if waiter.outcome is None and self._displaceable and may_displace:
+            self._displaced_in_a_row += 1
+            while self._displaceable:
+                self._displaceable.pop().cancel()
 
     @contextmanager
-    def standing_by(self) -> Iterator[anyio.CancelScope]:
-        """Mark a stream's wait with a session in hand, to be cancelled if a caller needs one."""
+    def displaceable(self) -> Iterator[None]:
+        """Cancel this block if a more urgent caller needs the session that it holds."""
         with anyio.CancelScope() as scope:
-            self._standing_by.add(scope)
+            self._displaceable.add(scope)
             try:
-                yield scope
+                yield
             finally:
-                self._standing_by.discard(scope)
-            self._turns_ceded = 0
+                self._displaceable.discard(scope)
+            self._displaced_in_a_row = 0
 
     def serve(self) -> None:
         """Serve the queue from its head, for as long as there is something to give."""
+        self.changed.set()
         while self.waiters and (grant := self.grant(self.waiters.first.exclusive)):
             waiter = self.waiters.pop()
             waiter.outcome = grant

@@ -146,6 +146,22 @@ class Wording:
         return int(stated[1]) or None if stated else None
 
 
+def may_be_luck(error: EppError | None) -> bool:
+    """Say whether a failure is of a kind that comes and goes: it says little about the command."""
+    if not isinstance(error, CommandError):
+        return error is not None
+    return error.code in (2400, 2500, 2502) or Wording(error).mentions("rate")
+
+
+def is_about_names(error: EppError, names: Iterable[str]) -> bool:
+    """Say whether a refusal's code and words point at a name, and not at the registry's state."""
+    if not (isinstance(error, CommandError) and error.code in BAD_VALUE):
+        return False
+    wording = Wording(error)
+    has_words = wording.mentions("name") and not wording.mentions("rate")
+    return has_words or bool(wording.names_among(names))
+
+
 def command_error(response: Response[Any], command: Command[Any], context: Context) -> CommandError:
     """Return the typed error for a refusal, with the command's secrets masked."""
     response = response.masked(command.secrets())

@@ -25,6 +25,10 @@ class Backoff:
         # Spread out, so that processes that failed together do not come back together.
         self._due = monotonic() + pause * random.uniform(0.8, 1.0)
 
+    def delay(self, seconds: float) -> None:
+        """Pause for at least this long, without counting a failure."""
+        self._due = max(self._due, monotonic() + seconds)
+
     def reset(self) -> None:
         """End the pause, and start from the shortest one next time."""
         self.failures, self._due = 0, 0.0

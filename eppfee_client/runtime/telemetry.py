@@ -32,8 +32,12 @@ _TOTALS = {
     "recovered": "Changes whose lost reply was made up for by a look-up",
 }
 
-#: How often in a row each verb has failed, in the present call and task.
-_failures: ContextVar[Mapping[str, int] | None] = ContextVar("failures", default=None)
+#: The span of a call, and how often in a row each kind of command has failed in it.
+TracedCall = tuple[Any, Counter[object]]
+
+_call: ContextVar[TracedCall | None] = ContextVar("call", default=None)
+#: Returns the call that is running, or None if nothing records spans.
+current_call = _call.get
 
 
 def current_tracer() -> Any:
@@ -63,28 +67,28 @@ def _span(tracer: Any, name: str, attributes: Attributes, kind: str) -> Iterator
 
 
 @contextmanager
-def call_span(call: str, registry: Attributes) -> Iterator[Any]:
+def call_span(call: str, registry: Attributes) -> Iterator[TracedCall | None]:
     """Give the span of one call of the client, or None. It is not made the current one."""
     _METRICS.register()
     if (tracer := current_tracer()) is None:
         yield None
         return
     with _span(tracer, f"eppfee.{call}", registry, "INTERNAL") as span:
-        yield span
+        yield span, Counter()
 
 
 @contextmanager
-def below(span: Any) -> Iterator[None]:
+def below(call: TracedCall | None) -> Iterator[None]:
     """Put the commands of this block, and of the tasks that it starts, below a call's span."""
-    if span is None:
+    if call is None:
         yield
         return
-    token = _failures.set(None)
+    token = _call.set(call)
     try:
-        with _made_current(span):
+        with _made_current(call[0]):
             yield
     finally:
-        _failures.reset(token)
+        _call.reset(token)
 
 
 def _made_current(span: Any) -> Any:
@@ -107,15 +111,17 @@ def traced(call: Call) -> Call:
 
 
 @contextmanager
-def command_span(tracer: Any, verb: str, attributes: Attributes) -> Iterator[Any]:
+def command_span(tracer: Any, verb: str, kind: object, attributes: Attributes) -> Iterator[Any]:
     """Give the span of one command, from its first byte to its reply."""
-    failures = _failures.get() or {}
-    attempt = failures.get(verb, 0) + 1
-    _failures.set({**failures, verb: attempt})
-    attributes = {**attributes, "epp.verb": verb, "epp.attempt": attempt}
+    failures = call[1] if (call := _call.get()) else Counter()
+    attributes = {**attributes, "epp.verb": verb, "epp.attempt": failures[kind] + 1}
     with _span(tracer, f"EPP {verb}", attributes, "CLIENT") as span, _made_current(span):
-        yield span
-    _failures.set({**failures, verb: 0})
+        try:
+            yield span
+        except Exception:
+            failures[kind] += 1
+            raise
+    failures[kind] = 0
 
 
 def reply_attributes(response: Any) -> Attributes:

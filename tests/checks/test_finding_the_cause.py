@@ -153,20 +153,20 @@ async def test_a_name_that_is_never_priced_says_so_and_the_batches_stay_large():
     assert len(server.commands) < 20
 
 
-async def test_a_passing_hang_up_does_not_change_the_currency():
+@pytest.mark.parametrize("spell", range(1, 6))
+async def test_a_passing_hang_up_does_not_change_the_currency(spell):
     def script(command):
-        is_spell = len(server.commands) < 6 and "fee:check" in command
-        return None if is_spell and "fee:currency" not in command else priced(command)
+        is_spell = 1 < len(server.commands) <= 1 + spell
+        return None if is_spell else priced(command)
 
     with Scripted(script) as server:
-        async with connect(server) as client:
-            await client.check("name1.example")
-            await client.check("name2.example")
-    assert "fee:currency" in server.commands[-3]
-    assert "fee:currency" not in server.commands[-1]
+        async with connect(server, retry=8) as client:
+            for name in names(3):
+                assert errors(await client.check(name)) == []
+    assert "fee:currency" not in "".join(server.commands)
 
 
-async def test_a_currency_that_stops_working_is_found_again():
+async def test_a_currency_that_stops_working_is_not_replaced_by_a_guess():
     account = ["USD"]
 
     def script(command):
@@ -176,9 +176,12 @@ async def test_a_currency_that_stops_working_is_found_again():
 
     with Scripted(script) as server:
         async with connect(server) as client:
-            for account[0] in ("USD", "EUR"):
-                price = (await client.check("name7.example"))["name7.example"].price("create")
-                assert (price.net, price.currency) == (7, account[0])
+            price = (await client.check("name7.example"))["name7.example"].price("create")
+            account[0] = "EUR"
+            with pytest.raises(CommandError, match="2003"):
+                await client.check("name7.example")
+    assert (price.net, price.currency) == (7, "USD")
+    assert ">EUR<" not in "".join(server.commands)
 
 
 @pytest.mark.epp_sandbox(refused=["name3.example"])

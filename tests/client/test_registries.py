@@ -137,8 +137,9 @@ async def test_a_stream_waits_out_a_stall_and_loses_no_name(answered_first):
     with Scripted(script) as server:
         client = connect(server, timeout=0.2, retry=2)
         async with Registries({"example": client}) as registries:
-            quotes = await registries.check(names(5000))
-    assert [quote.price("create").net for quote in quotes.values()] == list(range(5000))
+            async with registries.check_stream(names(5000)) as stream:
+                quotes = [quote async for quote in stream]
+    assert [quote.price("create").net for quote in quotes] == list(range(5000))
 
 
 async def test_a_stream_gives_up_on_a_registry_that_stays_away():
@@ -148,7 +149,7 @@ async def test_a_stream_gives_up_on_a_registry_that_stays_away():
     with Scripted(script) as server:
         client = connect(server, max_connections=1, pool_timeout=1, retry=1)
         async with Registries({"example": client}) as registries:
-            quotes = await registries.check(names(3000))
-    lost = [name for name, quote in quotes.items() if quote.error]
+            async with registries.check_stream(names(3000)) as stream:
+                lost = [quote.name async for quote in stream if quote.error]
     assert lost == names(3000)[85:]
     assert len(server.commands) < 100

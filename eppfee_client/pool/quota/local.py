@@ -1,17 +1,12 @@
 """An account's limits on commands and sessions, as one process keeps them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from time import monotonic
 
 import anyio
 
-from eppfee_client.runtime.priority import PriorityLine
-
-
-@dataclass(slots=True, eq=False)
-class _Place:
-    wake: anyio.Event | None = None
+from eppfee_client.runtime.priority import Priority, PriorityLine
+from eppfee_client.runtime.wakeup import Wakeup
 
 
 class Quota:
@@ -22,23 +17,30 @@ class Quota:
 
     def __init__(self, rate: float | None) -> None:
         self._interval = 1 / rate if rate else 0.0
+        self._commands = 0
         self._next_turn = 0.0
         self._paused_until = 0.0
-        self._line: PriorityLine[_Place] = PriorityLine()
+        self._line: PriorityLine[Wakeup] = PriorityLine()
         self._reserving = anyio.Lock(fast_acquire=True)
         self._turn: float | None = None
 
-    async def pace(self) -> None:
+    @property
+    def may_be_too_fast(self) -> bool:
+        """Whether enough commands went out with no `rate` for a registry to object."""
+        return not self._interval and self._commands > 20
+
+    async def pace(self, priority: Priority = Priority.NORMAL) -> None:
         """Wait for the next command's turn."""
         while (delay := self._paused_until - monotonic()) > 0:
             await anyio.sleep(delay)
+        self._commands += 1
         if not self._interval:
             return
-        line, place = self._line, _Place()
+        line, place = self._line, Wakeup()
         if not line and self._turn is not None and self._turn < monotonic():
             # Its caller gave up. Taken late, it would fall too close to the next one.
             self._turn = None
-        line.join(place)
+        line.join(place, priority)
         try:
             while not await self._wait_for_turn(place):
                 pass
@@ -49,14 +51,13 @@ class Quota:
             line.pop()
             self._turn = None
         finally:
-            if line and (wake := line.first.wake):
-                wake.set()
+            if line:
+                line.first.set()
 
-    async def _wait_for_turn(self, place: _Place) -> bool:
+    async def _wait_for_turn(self, place: Wakeup) -> bool:
         """Say whether the turn is this caller's, or someone has passed it meanwhile."""
         while self._line.first is not place:
-            place.wake = anyio.Event()
-            await place.wake.wait()
+            await place.wait()
         # One turn is reserved at a time, and goes to whoever is first when it comes.
         async with self._reserving:
             if self._turn is None or self._turn < monotonic() - self._interval:

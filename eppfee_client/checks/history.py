@@ -1,0 +1,107 @@
+"""What earlier checks have shown: which ones pass, and which currency they must name."""
+
+from time import monotonic
+
+from eppfee_client.checks.search import Case
+from eppfee_client.checks.steps import Check, Result
+from eppfee_client.models.errors import EppError
+from eppfee_client.models.names import suffix_of
+from eppfee_client.pool.pool import Pool
+from eppfee_client.pricing.question import Question
+from eppfee_client.runtime.cache import BoundedCache
+
+#: Tried where a registry needs a currency, and there is no way to ask it which.
+COMMON_CURRENCIES = ("USD", "EUR")
+
+_MOST_REMEMBERED = 2048
+# For how long after a failure by chance more proof is needed before a name is blamed.
+_UNSTEADY_SECONDS = 60.0
+
+
+class CheckHistory:
+    """One client's memory of its checks."""
+
+    def __init__(self, pool: Pool) -> None:
+        self.any_passed = self.any_priced = False
+        self.failures_in_a_row = 0
+        #: Counts the changes to the form in which questions are sent.
+        self.form_changes = 0
+        self._pool = pool
+        self._facts = pool.facts
+        # The latest two names that passed, for each question and TLD.
+        self._passed: BoundedCache[tuple[Question, str], tuple[str, ...]]
+        self._passed = BoundedCache(_MOST_REMEMBERED)
+        self._currency_by_tld: BoundedCache[str, str | None] = BoundedCache(_MOST_REMEMBERED)
+        self._has_priced = False
+        self._guesses: tuple[str, ...] = COMMON_CURRENCIES
+        self._unsteady_until = 0.0
+
+    def lacks_currency(self, question: Question) -> bool:
+        """Say whether a question could name a currency, and the caller has given none."""
+        if not question.asks or question.currency or self._pool.settings.currency:
+            return False
+        services = self._pool.negotiated
+        return services is None or bool(services.dialect and services.dialect.asks_currency)
+
+    def usual_check(self, question: Question, tld: str, *names: str) -> Check:
+        """Return a check in the form that this registry is believed to want."""
+        currency = self._currency_by_tld.get(tld, self._facts.check_currency.value)
+        return Check(names, question, currency if self.lacks_currency(question) else None)
+
+    def adopt(self, form: Check) -> None:
+        """Send such checks in this form from now on."""
+        self.form_changes += 1
+        if not form.with_phase:
+            refused = self._facts.refused_in_checks
+            refused.learn((*refused.current(), form.phase_label), "only checks without it pass")
+        if not self.lacks_currency(form.question):
+            return
+        if self._has_priced:
+            # The other TLDs keep the currency that has worked for them.
+            self._currency_by_tld[form.tld] = form.currency
+        else:
+            self._facts.check_currency.learn(form.currency, "a check failed without that")
+
+    def note(self, check: Check, result: Result) -> None:
+        """Note how a check went."""
+        if result.answers is None:
+            self.failures_in_a_row += 1
+            return
+        self.any_passed, self.failures_in_a_row = True, 0
+        is_usual = check.currency == self.usual_check(check.question, check.tld).currency
+        if not (is_usual and check.with_phase and (name := result.proof)):
+            return
+        key = check.question, suffix_of(name)
+        if name not in (earlier := self._passed.get(key, ())):
+            self._passed[key] = (name, *earlier[:1])
+        if not self._has_priced and (prices := result.answers.quotes[name].prices):
+            # From now on nothing is guessed, beyond a currency that a caller has had prices in.
+            self.any_priced, self._has_priced = True, self.lacks_currency(check.question)
+            self._guesses = () if self._has_priced else tuple(filter(None, [prices[0].currency]))
+
+    def note_bad_luck(self) -> None:
+        """Note that a check failed, and passed when it was sent again."""
+        self._unsteady_until = monotonic() + _UNSTEADY_SECONDS
+
+    def controls(self, question: Question, tld: str) -> list[Check]:
+        """Return a few checks that passed, the most like this one first."""
+        alike: dict[tuple[bool, bool], list[Check]] = {}
+        for (asked, where), names in reversed(self._passed.items()):
+            if len(found := alike.setdefault((where != tld, asked != question), [])) < 4:
+                found += [self.usual_check(asked, where, name) for name in names]
+        return [check for key in sorted(alike) for check in alike[key]]
+
+    def case(self, check: Check, error: EppError) -> Case:
+        """Return what is known that bears on a failed check."""
+        return Case(
+            check,
+            error,
+            controls=self.controls(check.question, check.tld),
+            lacks_currency=self.lacks_currency(check.question),
+            has_priced=self._has_priced,
+            client_currency=self._pool.settings.currency,
+            account_currency=self._facts.account_currency.value,
+            guesses=self._guesses,
+            safe_size=self._facts.batch_size.value,
+            is_unsteady=monotonic() < self._unsteady_until,
+        )

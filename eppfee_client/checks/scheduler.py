@@ -1,0 +1,269 @@
+"""The one queue of a client's checks: which names go out next, and which wait for a retry.
+
+Each batch is a task that queues for a session, and takes its names only when it has one. So
+callers share commands while the sessions are busy, and nobody waits for a batch to fill.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from time import monotonic
+
+import anyio
+
+from eppfee_client.checks.batch import Batch, BatchRunner, blame
+from eppfee_client.checks.batch_size import BatchSize
+from eppfee_client.checks.history import CheckHistory
+from eppfee_client.checks.requests import Group, Lane, Request, WaitingLine
+from eppfee_client.checks.retries import Retries
+from eppfee_client.checks.steps import Check
+from eppfee_client.models.errors import ClientClosed, EppError, PoolTimeout
+from eppfee_client.pool.pool import Pool
+from eppfee_client.pool.retry import is_passing
+from eppfee_client.pricing.question import Question
+from eppfee_client.runtime.priority import Priority
+from eppfee_client.runtime.telemetry import below
+
+# After so many failures in a row, only one check is out at a time.
+_FAILURES_FOR_CAUTION = 3
+_MOST_FRUITLESS_SEARCHES = 3
+
+
+class _NothingToSend(Exception):
+    """By the time a batch had a session, its names had gone with another, or were held back."""
+
+
+class Scheduler:
+    """Sends the names of all requests to one registry, in as few commands as it takes."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        self._capacity = pool.settings.max_connections * pool.settings.pipeline
+        self.history = CheckHistory(pool)
+        self._size = BatchSize(pool.facts.batch_size, pool.settings.batch_size)
+        self.runner = BatchRunner(pool, self.history, self._size)
+        self.retries = Retries(pool, self.history, self.runner, self._join_line)
+        self._lines = [WaitingLine() for _ in Priority]
+        #: The batches that wait for a session, by priority, and those that have their names.
+        self._empty: list[list[Batch]] = [[] for _ in Priority]
+        self._loaded: list[Batch] = []
+        self._one_search = anyio.Lock(fast_acquire=True)
+        #: Questions, with a TLD or None for all, that wait for the verdict on a first failure.
+        self._in_doubt: list[tuple[Question, str | None]] = []
+        pool.count_other_waiters = self._count_waiters
+
+    @property
+    def most_in_flight(self) -> int:
+        """How many names can be in flight at most."""
+        return self._capacity * self._size.largest
+
+    def _count_waiters(self) -> int:
+        # The pool has counted the batches that stand in its queue for them.
+        pairs = zip(self._lines, self._empty, strict=True)
+        return self.retries.count + sum(
+            max(0, len(line) - sum(each.is_running for each in empty)) for line, empty in pairs
+        )
+
+    def submit(self, request: Request) -> None:
+        """Ask the names that were added to a request."""
+        for group in request.added:
+            self._queue(group)
+        request.added.clear()
+        self._launch()
+
+    def refuse(self, request: Request, error: EppError) -> None:
+        """Fail all the names of a request that are in no command."""
+        for group in request.groups.values():
+            self._lines[request.priority].remove(group)
+            group.fail(error)
+
+    def close(self, request: Request) -> None:
+        """Ask nothing more for a request. A command that is out for a deadline may finish."""
+        request.is_closed = True
+        priority = request.priority
+        was_in_line = False
+        for group in request.groups.values():
+            was_in_line |= self._lines[priority].remove(group)
+            self.retries.cancel(group)
+        if was_in_line and not self._lines[priority]:
+            for batch in self._empty[priority]:
+                batch.scope.cancel()
+        if priority is not Priority.DEADLINE:
+            for batch in self._loaded:
+                if batch.priority is priority and batch.is_abandoned:
+                    batch.scope.cancel()
+
+    def expire(self, request: Request, error: PoolTimeout) -> None:
+        """Fail a request that has waited too long, unless a command of its own is out."""
+        if not any(group.request is request for batch in self._loaded for group in batch.groups):
+            self._fail(request.groups.values(), error)
+
+    def _fail(self, groups: Iterable[Group], error: Exception) -> None:
+        """Fail those of the groups that are in line."""
+        for group in groups:
+            if self._lines[group.request.priority].remove(group):
+                group.fail(error)
+
+    def _queue(self, group: Group, error: EppError | None = None) -> None:
+        if group.waiting and not group.request.is_closed:
+            line = self._lines[group.request.priority]
+            if self.retries.takes(group, error):
+                line.remove(group)
+            else:
+                line.add(group)
+
+    def _join_line(self, group: Group) -> None:
+        self._lines[group.request.priority].add(group)
+        self._launch()
+
+    def _open_lanes(self, priority: Priority) -> list[Lane]:
+        """Return the lanes from which a batch may take names now."""
+        if self._is_cautious and self._loaded:
+            return []
+        lanes, doubts = self._lines[priority].lanes, self._in_doubt
+        if not doubts:
+            return list(lanes)
+        return [lane for lane in lanes if lane not in doubts and (lane[0], None) not in doubts]
+
+    @property
+    def _is_cautious(self) -> bool:
+        history = self.history
+        return not history.any_passed or history.failures_in_a_row >= _FAILURES_FOR_CAUTION
+
+    def _launch(self) -> None:
+        """Start as many batches as the waiting names would fill."""
+        for priority, line in zip(Priority, self._lines, strict=True):
+            if not line:
+                continue
+            if self._pool.is_closed:
+                self._fail(line, ClientClosed("the client was closed"))
+                continue
+            most, empty = 1 if self._is_cautious else self._capacity, self._empty[priority]
+            if priority is Priority.BULK:
+                # Never more than the pool can carry, so a customer waits for one reply at most.
+                most = min(most, self._capacity - sum(b.priority is priority for b in self._loaded))
+            if len(empty) >= most:
+                continue
+            size, lanes = self._size.safe, self._open_lanes(priority)[:most]
+            needed = sum(math.ceil(line.count_names(lane, most * size) / size) for lane in lanes)
+            while len(empty) < min(most, needed):
+                empty.append(batch := Batch(priority, monotonic()))
+                request = line.first(lanes[0]).request
+                batch.scope = self._pool.detached.start_soon(self._run, batch, request)
+
+    def _take(self, batch: Batch) -> Check:
+        """Fill a batch that has got a session."""
+        line, lanes = self._lines[batch.priority], self._open_lanes(batch.priority)
+        if not lanes or batch.scope.cancel_called:
+            raise _NothingToSend
+        question, tld = lane = min(lanes, key=line.rank)
+        batch.probe_size = self._size.start_probe()
+        batch.slots = line.take(lane, batch.probe_size or self._size.safe)
+        batch.form_changes = self.history.form_changes
+        self._empty[batch.priority].remove(batch)
+        self._loaded.append(batch)
+        self._launch()
+        return self.history.usual_check(question, tld, *batch.names)
+
+    async def _run(self, batch: Batch, first: Request) -> None:
+        batch.is_running = True
+        try:
+            with below(first.call):
+                error = await self._send(batch)
+        except _NothingToSend:
+            self._finish(batch)
+        except Exception as failure:
+            self._finish(batch, failure, is_final=not is_passing(failure))
+        except BaseException:
+            if batch.scope.cancel_called:
+                self._finish(batch)
+                self._launch()
+            else:
+                # The event loop is ending, and must be given no new task.
+                self._finish(batch, ClientClosed("the event loop has ended"), is_final=True)
+            raise
+        else:
+            self._finish(batch, error)
+        self._launch()
+
+    async def _send(self, batch: Batch) -> EppError | None:
+        """Send a batch, and look into its failure. Return the error that costs an attempt."""
+        take = partial(self._take, batch)
+        check, result = await self.runner.send(take, batch.priority, alone=False)
+        if result.answers:
+            self.retries.note_well(check)
+            self._launch()
+            check, result = await self.runner.accept(batch, check, result)
+        if result.error is None:
+            return None
+        controls = self.history.controls(check.question, check.tld)
+        alike = {each.tld for each in controls if each.question == check.question}
+        doubts = [] if check.tld in alike else [(check.question, check.tld if alike else None)]
+        self._in_doubt += doubts
+        try:
+            async with self._one_search:
+                return await self._search(batch, check, result.error)
+        finally:
+            for doubt in doubts:
+                self._in_doubt.remove(doubt)
+
+    async def _search(self, batch: Batch, check: Check, error: EppError) -> EppError | None:
+        # An earlier search may have explained this failure too.
+        if self.retries.health.hold_on(check.question, check.tld):
+            return error
+        is_too_many = len(check.names) >= self._size.too_many
+        if is_too_many or batch.form_changes != self.history.form_changes:
+            return None
+        groups = batch.groups
+        waiting = (group for line in self._lines for group in line)
+        untried = {
+            group.tld: self.history.usual_check(check.question, group.tld, group.waiting[0].name)
+            for group in waiting
+            if group.tld != check.tld
+        }
+        for group in groups:
+            group.fruitless_searches += 1
+        attempts = self.retries.attempts_of(groups[0])
+        trouble = await self.runner.search(
+            batch, check, error, [*untried.values()], attempts, self._launch
+        )
+        if trouble is None:
+            return error if groups[0].fruitless_searches > _MOST_FRUITLESS_SEARCHES else None
+        self.retries.health.hold(trouble)
+        for line in self._lines:
+            for group in line:
+                self._queue(group, trouble.error if group in groups and not trouble.is_lasting else None)
+        if trouble.is_about_names:
+            batch.settle({name: blame(trouble.error, name) for name in batch.names})
+        elif trouble.is_lasting:
+            batch.settle(dict.fromkeys(batch.names, trouble.error))
+        return trouble.error
+
+    def _finish(
+        self, batch: Batch, error: Exception | None = None, *, is_final: bool = False
+    ) -> None:
+        """Put back the names that have no outcome, to be asked again, retried or failed."""
+        line, groups = self._lines[batch.priority], batch.groups
+        if batch.slots:
+            self._loaded.remove(batch)
+            batch.put_back()
+            if batch.probe_size:
+                self._size.end_probe(len(batch.names))
+        else:
+            self._empty[batch.priority].remove(batch)
+            # If no session was to be had, that is the answer for everyone in line.
+            groups = list(line) if error else []
+        if isinstance(error, PoolTimeout) and not batch.slots:
+            for group in groups:
+                if group.request.last_served <= batch.started:
+                    self.expire(group.request, error)
+        elif error and is_final:
+            for group in groups:
+                line.remove(group)
+                group.fail(error)
+        else:
+            assert error is None or isinstance(error, EppError)
+            if error:
+                self.retries.note_failure(error, batch.started)
+            for group in groups:
+                self._queue(group, error)

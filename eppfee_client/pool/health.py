@@ -1,0 +1,91 @@
+"""A circuit breaker: which checks are held back, because the registry keeps failing them."""
+
+import logging
+from dataclasses import dataclass
+from time import monotonic
+from typing import NamedTuple
+
+from eppfee_client.models.errors import EppError
+from eppfee_client.pricing.question import Question
+from eppfee_client.replies.refusals import may_be_luck
+from eppfee_client.runtime.backoff import Backoff
+from eppfee_client.runtime.cache import BoundedCache
+
+log = logging.getLogger("eppfee_client.pool")
+
+# A hold ends by itself, in case its trials fail for a reason of their own.
+_OUTAGE_SECONDS = 60.0
+_LASTING_SECONDS = 600.0
+
+
+class Trouble(NamedTuple):
+    """What the registry fails. A `question` or a `tld` of None means all of them."""
+
+    error: EppError
+    question: Question | None = None
+    tld: str | None = None
+    #: It has never worked, though other checks do, so callers are told without retries.
+    is_lasting: bool = False
+    #: Only this TLD is refused, so its names get an error each, and no call raises.
+    is_about_names: bool = False
+
+
+@dataclass(slots=True, eq=False)
+class Hold:
+    """While it is in force, only trials go out, one at a time, when `backoff` allows."""
+
+    trouble: Trouble
+    backoff: Backoff
+    until: float
+
+    @property
+    def is_in_force(self) -> bool:
+        """Whether checks are still held back."""
+        return monotonic() < self.until
+
+
+class Health:
+    """The holds of one client. Commands other than checks are never held."""
+
+    def __init__(self) -> None:
+        self._holds: BoundedCache[tuple[Question | None, str | None], Hold] = BoundedCache(2048)
+
+    def hold_on(self, question: Question, tld: str) -> Hold | None:
+        """Return the widest hold that covers a check."""
+        holds = (self._holds.get(scope) for scope in _scopes(question, tld) if self._holds)
+        return next((hold for hold in holds if hold and hold.is_in_force), None)
+
+    def hold(self, trouble: Trouble) -> Hold:
+        """Hold checks back. If the same trouble has only just ended, the pauses go on growing."""
+        log.info("checks of %s are held back: %s", trouble.tld or "all TLDs", trouble.error)
+        scope = trouble.question, trouble.tld
+        if trouble.is_lasting:
+            backoff = Backoff(0.2, 5) if may_be_luck(trouble.error) else Backoff(2, 60)
+        else:
+            earlier = self._holds.get(scope)
+            backoff = (
+                earlier.backoff if earlier and not earlier.trouble.is_lasting else Backoff(0.2, 5)
+            )
+            backoff.failed()
+        seconds = _LASTING_SECONDS if trouble.is_lasting else _OUTAGE_SECONDS
+        hold = self._holds[scope] = Hold(trouble, backoff, monotonic() + seconds)
+        return hold
+
+    def note_trial(self, hold: Hold, error: EppError | None) -> None:
+        """Lift a hold whose trial passed, or start its next pause."""
+        if error is None:
+            hold.until = 0
+            return
+        hold.backoff.failed()
+        if not hold.trouble.is_lasting:
+            hold.trouble = hold.trouble._replace(error=error)
+
+    def note_well(self, question: Question, tld: str) -> None:
+        """Forget the trouble, and its pauses, once a caller's own check has passed."""
+        for scope in _scopes(question, tld) if self._holds else ():
+            if hold := self._holds.pop(scope, None):
+                hold.until = 0
+
+
+def _scopes(question: Question, tld: str) -> list[tuple[Question | None, str | None]]:
+    return [(None, None), (question, None), (None, tld), (question, tld)]
