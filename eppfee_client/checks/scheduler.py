@@ -232,7 +232,9 @@ class Scheduler:
         self.retries.health.hold(trouble)
         for line in self._lines:
             for group in line:
-                self._queue(group, trouble.error if group in groups and not trouble.is_lasting else None)
+                self._queue(
+                    group, trouble.error if group in groups and not trouble.is_lasting else None
+                )
         if trouble.is_about_names:
             batch.settle({name: blame(trouble.error, name) for name in batch.names})
         elif trouble.is_lasting:
