@@ -15,13 +15,13 @@ from tests.support import eppfee
 PORTFOLIO = (
     "Team,Domain,Class,Notes\n"
     "Sales,gold.example,A,=1+1\n"
-    'Légal,Bücher.example,B,"two\nlines, ""quoted"""\n'
+    'Légal,Bücher.example,B,"two\n# lines, ""quoted"""\n'
     "Again,GOLD.example,C,x\n"
     "Ops,not a name,,007\n"
 )
 KEPT = [
     ["gold.example", "Sales", "A", "=1+1"],
-    ["xn--bcher-kva.example", "Légal", "B", 'two\nlines, "quoted"'],
+    ["xn--bcher-kva.example", "Légal", "B", 'two\n# lines, "quoted"'],
     ["not a name", "Ops", "", "007"],
 ]
 STANDARD = "tld,currency,create,renew\nexample,USD,3,14\n.TEST,EUR,5,6\n"
@@ -101,7 +101,9 @@ def test_a_resumed_run_keeps_the_columns_right_and_counts_the_whole_file(
     path, command = folder / f"out.{ending}", f"-i in.csv --keep-columns -o out.{ending} --resume"
     check(command)
     whole = path.read_bytes()
-    path.write_bytes(whole[: whole.index(b"lines")])  # In CSV, torn just after a cell's line break.
+    path.write_bytes(
+        whole[: whole.index(b"# lines")]
+    )  # In CSV, torn just after a cell's line break.
     before = epp_sandbox.counts["check"]
     result = check(command + " --summary")
     assert (kept_in(path), asked(epp_sandbox, before)) == (KEPT, ["xn--bcher-kva.example"])

@@ -17,8 +17,7 @@ from eppfee_client.models.quotes import Quote, summary_table
 from eppfee_client.models.tabular import free_heading
 
 _PAGE_ROWS = 1000
-# Not before what our readers would take for a comment.
-_LINE_BREAK = re.compile(r"(?:\r\n?+|\n)(?! *[#`])")
+_LINE_BREAK = re.compile(r"\r\n?|\n")
 
 
 def json_value(value: object) -> str:

@@ -28,9 +28,10 @@ _QUOTED = re.compile(r'"[^"]*"')
 _DELIMITER = re.compile(r"[,;\t|]")
 _opens_quote = re.compile(r'(?:^|[,;\t|]) *"').search
 _separator_line = re.compile(r'"?sep=([^\w\s"]|\t)"?\s*', re.IGNORECASE).fullmatch
-# A lone # before a separator is the heading of a column of row numbers.
-_is_comment = re.compile(r"[ \t]*#(?![,;\t|])").match
-_COMMENT_LINES = re.compile(r"(?<![^\r\n]) *(?:#(?![,;\t|])|```)[^\r\n]*")
+# A lone # before a separator is a heading. In a row with a full name, #12 and #N/A are cells.
+_COMMENT = r"#(?![,;\t|]|(?:[0-9]+|N/A)[,;\t|][^\r\n]*\.[A-Za-z]{2})"
+_is_comment = re.compile(rf"[ \t]*{_COMMENT}").match
+_COMMENT_LINES = re.compile(rf"(?<![^\r\n]) *(?:{_COMMENT}|```)[^\r\n]*")
 
 
 class Number(str):
@@ -123,15 +124,32 @@ class TextTable(Table):
 
     def rows(self, first: Row) -> Iterator[list[str]]:
         self._before = first.line - 1
-        lines = self.lines(self._before)
         if first.delimiter:
-            # Without strict, an unclosed quote would swallow the rest of the file unnoticed.
-            self._reader = csv.reader(
-                lines, delimiter=first.delimiter, skipinitialspace=True, strict=True
-            )
-        else:
-            self._reader = csv.reader(lines, delimiter="\x1f", quoting=csv.QUOTE_NONE)
+            return self._separated(first.delimiter)
+        self._reader = csv.reader(
+            self.lines(self._before), delimiter="\x1f", quoting=csv.QUOTE_NONE
+        )
         return self._reader
+
+    def _separated(self, delimiter: str) -> Iterator[list[str]]:
+        starts_row = True
+
+        def lines() -> Iterator[str]:
+            nonlocal starts_row
+            for block in chain(["".join(self._seen[self._before :])], self._blocks):
+                may_have_comments = "#" in block or "```" in block
+                for line in split_lines(block):
+                    # Within a quoted cell, a line that starts with # is no comment.
+                    if may_have_comments and starts_row:
+                        line = _without_comments(line)
+                    starts_row = False
+                    yield line
+
+        # Without strict, an unclosed quote would swallow the rest of the file unnoticed.
+        self._reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
+        for row in self._reader:
+            starts_row = True
+            yield row
 
     @property
     def line(self) -> int:

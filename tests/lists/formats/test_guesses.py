@@ -143,3 +143,9 @@ def test_a_doubtful_column_of_statuses_is_noted(heading, cell):
         f"the column {heading!r} was taken for the status, though it has {cell!r}",
     )
     assert unavailable(f"Domain,{heading}\na.example,reserved\n").notes == ()
+
+
+def test_a_hash_sign_in_a_cell_starts_no_comment():
+    text = 'Rank,Domain,Note\n#1,a.example,"x\n# y"\n# c.example,c.example,"z\n#N/A,b.example,\n'
+    assert names(text) == ("a.example b.example", "")
+    assert list(premiums("#123,USD 5.00\n456,USD 6.00\n", tld="app")) == ["456.app"]
