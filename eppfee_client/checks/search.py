@@ -77,6 +77,14 @@ def next_step(case: Case, results: Sequence[Result]) -> Check | AskBalance | Ver
     return verdict._replace(saw_bad_luck=search.saw_bad_luck)
 
 
+def _is_alike(check: Check, other: Check) -> bool:
+    return (check.question, check.tld) == (other.question, other.tld)
+
+
+def _kind(error: EppError | None) -> object:
+    return error.code if isinstance(error, CommandError) else type(error)
+
+
 class _Search:
     """The search, written in the order in which it runs. `next_step` replays it each time."""
 
@@ -91,15 +99,12 @@ class _Search:
         #: Whether each command passed, in order.
         self.passed = [False]
         self.controls = [each for each in case.controls if each.names[0] not in self.open]
-        self.is_proven = any(self._is_alike(each) for each in case.controls)
+        self.is_proven = any(_is_alike(each, case.check) for each in case.controls)
         self.invented = case.check.of(invented_name(case.check.tld))
-        if self.is_proven and not any(map(self._is_alike, self.controls)):
+        if self.is_proven and not any(_is_alike(each, case.check) for each in self.controls):
             self.controls.insert(0, self.invented)
         #: How long the registry needed before a control passed again.
         self.recovery_seconds = 0.0
-
-    def _is_alike(self, other: Check) -> bool:
-        return (other.question, other.tld) == (self.check.question, self.check.tld)
 
     @property
     def _is_unsteady(self) -> bool:
@@ -140,8 +145,8 @@ class _Search:
 
     def _ask(self, names: Names, pause: float = 0) -> Steps[Result]:
         """Send the caller's own question. After a few failures in a row, a control goes first."""
-        enough = [False] * (3 if any(self.passed) else 2)
-        if self.controls and self.passed[-len(enough) :] == enough:
+        enough = 5 if any(self.passed) and self.is_proven else 3
+        if self.controls and self.passed[-enough:] == [False] * enough:
             yield from self._get_a_pass()
         result = yield from self._send(self.check._replace(names=names, pause=pause))
         if result.error:
@@ -179,7 +184,7 @@ class _Search:
             elif tld is None:
                 self.controls.insert(0, other)
                 return
-        spares = (each for each in others if each.of(*control.names) == control)
+        spares = (each for each in others if _is_alike(each, control))
         spare = next(spares, control.of(invented_name(control.tld)))
         if not (yield from self._passes(spare.plain())):
             raise _Found(Verdict(trouble=Trouble(error, tld=tld)))
@@ -188,7 +193,7 @@ class _Search:
             if (yield from self._passes(check)):
                 self.controls.insert(0, check)
                 return
-        if not (self._is_alike(spare) and (yield from self._try_other_forms(spare.names))):
+        if not (_is_alike(spare, self.check) and (yield from self._try_other_forms(spare.names))):
             raise _Found(Verdict(trouble=Trouble(error, control.question, tld)))
 
     # Does the question work in this TLD at all?
@@ -197,6 +202,7 @@ class _Search:
         """Get the question answered for one name, which is then the control."""
         names, invented = self.check.names, self.invented.names
         passes_plain = has_tried_forms = False
+        plain_error: EppError | None = None
         for turn, one in enumerate((names[-1:], names[:1], invented)):
             is_worth_repeating = turn == 1 and not self.controls and may_be_luck(self.error)
             if passes_plain or is_worth_repeating or one not in self.failed:
@@ -207,12 +213,13 @@ class _Search:
                 if not result.error:
                     continue
             plain = self.check.of(*one).plain()
-            is_worth_it = turn == 0 or (
+            # If a plain check has failed, it is tried again only where that may have been the name.
+            is_worth_it = _kind(self.error) != _kind(plain_error) or (
                 one == invented and not (self.case.has_priced or may_be_luck(self.error))
             )
             if is_worth_it and not passes_plain and plain.question != self.check.question:
-                passes_plain = yield from self._passes(plain)
-                if passes_plain:
+                plain_error = (yield from self._send(plain)).error
+                if passes_plain := plain_error is None:
                     self.controls.insert(0, plain)
             # The first name may be one that no form prices. But each hang-up costs a login.
             try_again = one == invented and isinstance(self.error, CommandError)
@@ -298,17 +305,17 @@ class _Search:
         while not too_many and (rest := [name for name in self.open if (name,) not in suspects]):
             part = part or tuple(rest[:size])
             if part not in self.failed and not (yield from self._ask(part)).error:
-                size, part = min(2 * size, self.case.safe_size), ()
+                size, part = max(size, min(2 * size, self.case.safe_size)), ()
                 continue
             smallest, part = (yield from self._bisect(part)), ()
             if len(smallest) > 1:
                 too_many = yield from self._find_too_many(smallest)
                 continue
             suspects.append(smallest)
-            size = self.case.safe_size
+            size = len(names)
             if len(suspects) > 1:
                 # Bad names are common here: take about as many as there are between two.
-                size = min(size, 1 + (len(names) - len(self.open)) // len(suspects))
+                size = 1 + (len(names) - len(self.open)) // len(suspects)
         confirmed = yield from self._confirm(suspects)
         self.verdict = Verdict({one[0]: self.failed[one] for one in confirmed}, too_many)
 

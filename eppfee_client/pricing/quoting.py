@@ -27,6 +27,7 @@ NO_PRICING = "the registry offers no pricing extension that this client knows"
 NO_PRICE = "the registry gave no price"
 
 _UNSAID = (None, None)
+_SAME_FOR_ALL_NAMES = {"restore", "update", "delete", "custom"}
 
 # A quote to copy, and the places in its prices where other amounts go.
 _Model = tuple[Quote, Stencil]
@@ -64,6 +65,11 @@ def _merge(parts: Sequence[Terms], taken: bool) -> _Merged:
     telling = [text for _, text in classes if by_class is not None]
     premium = _is_premium(parts, prices, telling, by_class)
     if premium is False and any(class_says_premium(text) for _, text in classes):
+        premium = None
+    # Nomulus calls a restore standard even for a premium name.
+    commands = {price.command for price in prices} or {command for command, _ in classes}
+    is_flagged = any(terms.premium is not None for terms in parts)
+    if premium is False and commands and commands <= _SAME_FOR_ALL_NAMES and not is_flagged:
         premium = None
     reason = _join(terms.reason for terms in parts)
     return _Merged(premium, fee_class, tuple(prices), reason, None)
@@ -156,8 +162,9 @@ class CheckPlan:
         parts: dict[str, list[tuple[int, Entry]]] = {}
         for position, response in enumerate(responses):
             step = position % len(self._steps)
-            # The last reply's view of availability is the freshest.
-            availability |= read_availability(response)
+            # Where replies differ, "taken" wins: a launch check may pass over what is registered.
+            taken = {name: said for name, said in availability.items() if said[0] is False}
+            availability |= read_availability(response) | taken
             for name, entry in read_entries(response):
                 parts.setdefault(name, []).append((step, entry))
         quotes = {}

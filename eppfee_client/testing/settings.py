@@ -9,6 +9,7 @@ from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.testing.epp_xml.namespaces import EXTENSIONS, OBJECTS, SERVICES
 from eppfee_client.testing.habits import Habits
 from eppfee_client.testing.pricing import DIALECTS
+from eppfee_client.testing.rate_limit import RateLimit
 from eppfee_client.testing.tiers import Tier
 
 Prices = Mapping[str, Tier] | Callable[[str], Tier | None]
@@ -39,6 +40,7 @@ class Settings(Habits):
     ignore_cur_exp_date: bool
     show_auth_code: bool
     explain_refusals: bool = True
+    rate_limit: RateLimit | None = None
     claims: dict[str, str] = field(default_factory=dict)
     tokens: dict[str, str] = field(default_factory=dict)
     login_warnings: list[str] = field(default_factory=list)
@@ -53,6 +55,8 @@ class Settings(Habits):
         _require_known("dialect", self.dialects, DIALECTS)
         _require_known("extension", self.extensions, [*EXTENSIONS, *SERVICES])
         _require_known("object", self.objects, OBJECTS)
+        if not isinstance(self.rate_limit, RateLimit | None):
+            raise InvalidArgument(f"rate_limit must be a RateLimit, not {self.rate_limit!r}")
         if not self.objects:
             raise InvalidArgument("objects cannot be empty: a greeting offers at least one")
         if isinstance(self.prices, Mapping):

@@ -136,9 +136,9 @@ async def test_a_stream_waits_out_a_stall_and_loses_no_name(answered_first):
 
     with Scripted(script) as server:
         client = connect(server, timeout=0.2, retry=2)
-        async with Registries({"example": client}) as registries:
-            async with registries.check_stream(names(5000)) as stream:
-                quotes = [quote async for quote in stream]
+        registries = Registries({"example": client})
+        async with registries, registries.check_stream(names(5000)) as stream:
+            quotes = [quote async for quote in stream]
     assert [quote.price("create").net for quote in quotes] == list(range(5000))
 
 
@@ -148,8 +148,8 @@ async def test_a_stream_gives_up_on_a_registry_that_stays_away():
 
     with Scripted(script) as server:
         client = connect(server, max_connections=1, pool_timeout=1, retry=1)
-        async with Registries({"example": client}) as registries:
-            async with registries.check_stream(names(3000)) as stream:
-                lost = [quote.name async for quote in stream if quote.error]
+        registries = Registries({"example": client})
+        async with registries, registries.check_stream(names(3000)) as stream:
+            lost = [quote.name async for quote in stream if quote.error]
     assert lost == names(3000)[85:]
     assert len(server.commands) < 100

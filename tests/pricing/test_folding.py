@@ -177,3 +177,67 @@ def test_many_namespaces_are_not_read_again_for_each_entry():
     started = time.process_time()
     assert folded(xml).quotes["name3999.example"].price("create").net == 3999
     assert time.process_time() - started < 5
+
+
+def unusually_written(chance, asked):
+    """A check reply that uses XML's less common spellings, differently in each entry."""
+
+    def text(value):
+        cut = chance.randrange(len(value))
+        spellings = [
+            f"<![CDATA[{value}]]>",
+            f"&#{ord(value[0])};{value[1:]}",
+            f"\n  {value}\t",
+            f"{value[:cut]}<!-- </f:cd> -->{value[cut:]}",
+        ]
+        return chance.choice(spellings) if chance.random() < oddness else value
+
+    def gap():
+        gaps = ["\r\n", "<!-- <f:fee>9</f:fee> -->", "<?note </f:cd>?>"]
+        return chance.choice(gaps) if chance.random() < oddness else ""
+
+    oddness, listed, entries = chance.choice((0.01, 0.05, 0.4)), "", ""
+    for name in chance.sample(asked, len(asked)):
+        flag = chance.choice(['"1"', '"1"', '"0"', "'true'", ' "false" '])
+        listed += f"{gap()}<cd><name avail={flag}>{text(name)}</name></cd>"
+        amounts = chance.choices(("7.00", "0.50", "1200", "31.25"), k=chance.randint(1, 2))
+        fees = "".join(f"<f:fee>{text(amount)}</f:fee>{gap()}" for amount in amounts)
+        one = f'<f:cd><f:objID>{text(name)}</f:objID><f:command name="create">{fees}</f:command>'
+        one += "</f:cd>"
+        if chance.random() < oddness:
+            one = one.replace("<f:cd>", f'<cd xmlns="{FEE}">').replace("</f:cd>", "</cd>")
+        entries += gap() + one
+    data = f'<chkData xmlns="urn:ietf:params:xml:ns:domain-1.0">{listed}</chkData>'
+    return reply(data, f'<f:chkData xmlns:f="{FEE}">{entries}</f:chkData>')
+
+
+def plain_lxml_reading(xml):
+    root = etree.fromstring(xml.encode())
+    free = {
+        name.xpath("normalize-space()"): name.get("avail") in ("1", "true")
+        for name in root.iter("{*}name")
+    }
+    return {
+        (name := entry[0].xpath("normalize-space()")): (
+            free[name],
+            sum(Decimal(fee.xpath("string()")) for fee in entry.iter("{*}fee")),
+        )
+        for entry in root.iter(f"{{{FEE}}}cd")
+    }
+
+
+@pytest.mark.anyio
+async def test_unusual_replies_read_as_plain_lxml_reads_them():
+    chance, expected = random.Random(0), {}
+
+    def script(command):
+        xml = unusually_written(chance, asked_in(command))
+        expected.update(plain_lxml_reading(xml))
+        return xml
+
+    with Scripted(script) as server:
+        async with connect(server, max_connections=1, batch_size=30) as client:
+            quotes = await client.check(names(3000))
+    read = {name: (quote.available, quote.price("create").net) for name, quote in quotes.items()}
+    assert read == expected
+    assert len(read) == 3000

@@ -11,7 +11,7 @@ from eppfee_client.testing.commands.call import Call
 from eppfee_client.testing.commands.dispatch import execute
 from eppfee_client.testing.commands.login import greeting
 from eppfee_client.testing.epp_xml.replies import Result
-from eppfee_client.testing.epp_xml.request import Request
+from eppfee_client.testing.epp_xml.request import SESSION_VERBS, Request
 from eppfee_client.testing.faults import Fault, FaultPlan
 from eppfee_client.testing.settings import Settings
 from eppfee_client.testing.state import State
@@ -94,7 +94,8 @@ class Backend:
         if not exchange.session.logged_in and verb not in ("greeting", "hello", "login"):
             return None
         with self.lock:
-            return self.faults.draw(verb)
+            limit = self.settings.rate_limit if verb not in SESSION_VERBS else None
+            return (limit._count_command() if limit else None) or self.faults.draw(verb)
 
     def apply(self, exchange: Exchange) -> Result | None:
         """Carry a command out. A hello has no result: the greeting answers it."""
