@@ -11,7 +11,7 @@ import anyio
 
 from benchmarks.checks import our_client
 from benchmarks.registry import Registry, registry
-from eppfee_client.changes.journal.orders import open_store
+from eppfee_client.changes.journal.location import open_store
 from tests.servers import PostgresServer, find_initdb
 
 ORDERS = 300
@@ -22,7 +22,7 @@ FILL = """
 WITH RECURSIVE numbers(n) AS (SELECT {start} UNION ALL SELECT n + 1 FROM numbers WHERE n < {stop})
 INSERT INTO eppfee_orders
 SELECT account, 'order-' || n || '-old', request, command, 'name' || n || '-old.example', state,
-    intent, receipt, refusal, worker, 0, created - n, updated - n
+    intent, receipt, refusal, worker, 0, created - n, updated - n, details, NULL
 FROM numbers, (SELECT * FROM eppfee_orders WHERE key = 'order-0') AS model
 """
 

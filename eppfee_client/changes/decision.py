@@ -95,17 +95,19 @@ def next_step(known: Known) -> Step:
     return Step.UNKNOWN
 
 
-def next_step_later(seen: tuple[Seen, ...], *, is_overdue: bool) -> Step:
+def next_step_later(
+    seen: tuple[Seen, ...], *, is_overdue: bool, may_be_queued: bool = False
+) -> Step:
     """Return whether to wait and look again, or how to end, when a change is looked up later.
 
-    Once the registry has had all the time that it could take, no sign of the effect is proof.
+    Once the registry has had all the time that it could take, no sign of the effect is proof,
+    unless the command may still be waiting in a queue that no look-up shows.
     """
     twice = seen[-1] if len(seen) > 1 and seen[-1] is seen[-2] else None
     if twice is Seen.EFFECT:
         return Step.APPLIED
-    if twice is Seen.OTHER_STATE or (
-        twice is Seen.NO_SIGN and is_overdue and Seen.EFFECT not in seen
-    ):
+    silence_is_proof = is_overdue and not may_be_queued and Seen.EFFECT not in seen
+    if twice is Seen.OTHER_STATE or (twice is Seen.NO_SIGN and silence_is_proof):
         return Step.NOT_APPLIED
     unsettling = len(seen) - seen.count(Seen.NO_SIGN)
     is_stuck = unsettling >= MOST_LOOKS or (twice is Seen.NO_SIGN and is_overdue)

@@ -16,7 +16,7 @@ from eppfee_client.changes.billing_hook import (
     despite_cancellation,
 )
 from eppfee_client.changes.decision import Known, Reply, Seen, Step, next_step
-from eppfee_client.changes.journal.journal import Claim
+from eppfee_client.changes.journal.journal import Claim, TakenOver
 from eppfee_client.changes.receipts import (
     after_resending,
     held_to,
@@ -90,17 +90,22 @@ class Delivery:
         self._response: Response[Any] | None = None
         self._recovered: Receipt | None = None
         self._knows_cause = False
+        #: The intent with the attempt that the registry accepted.
+        self._accepted: Intent | None = None
 
     async def run(self) -> Response[Any]:
         """Return the reply, or one made up for a lost one. Only `OutcomeUnknown` leaves doubt."""
-        takes = {Step.SEND: self._send, Step.LOOK: self._look, Step.WAIT: self._wait}
         try:
-            await self._retries.start()
-            while (step := next_step(self._known)) in takes:
-                await takes[step]()
-            return await self._end(step)
-        except BaseException as error:
-            if not isinstance(error, Exception) and (self._intent._attempts or self._response):
+            outcome = await self._take_steps()
+        except Exception as error:
+            if not (self._intent._attempts or self._accepted):
+                raise
+            # A fault of ours, or of a caller's extension, must not pass for "not applied".
+            self._intent, self._response = self._accepted or self._intent, None
+            self._error = outcome_unknown(self._intent, (), f"an unexpected {type(error).__name__}")
+            raise self._error from error
+        except BaseException:
+            if self._intent._attempts or self._response:
                 log.warning(
                     "cancelled during %s %s, which may have been applied and billed: clTRID %s",
                     self._intent.command,
@@ -110,6 +115,17 @@ class Delivery:
             raise
         finally:
             await self._conclude()
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    async def _take_steps(self) -> Response[Any] | Exception:
+        """Return the reply or the caller's error. Whatever this raises was not foreseen."""
+        takes = {Step.SEND: self._send, Step.LOOK: self._look, Step.WAIT: self._wait}
+        await self._retries.start()
+        while (step := next_step(self._known)) in takes:
+            await takes[step]()
+        return await self._final_response() if step is Step.APPLIED else self._final_error(step)
 
     async def _send(self) -> None:
         known = self._known
@@ -124,6 +140,7 @@ class Delivery:
             return
         earlier = self._intent
         reply, may_repeat = await self._exchange()
+        self._accepted = self._intent if reply is Reply.ACCEPTED else None
         if reply not in (Reply.CUT, Reply.SILENCE, Reply.FAILED):
             self._intent = earlier
         self._known = Known(
@@ -136,7 +153,12 @@ class Delivery:
 
     async def _exchange(self) -> tuple[Reply, bool]:
         """Send once. Return what came of it, and whether another attempt could fare better."""
-        written = False
+        written = has_lapsed = False
+
+        def fence() -> None:
+            nonlocal has_lapsed
+            if has_lapsed := bool(self._claim and not self._claim.may_send):
+                raise NotSent("the order's lease may have lapsed")
 
         async def write(session: Session) -> Response[Any]:
             async def on_write() -> None:
@@ -148,6 +170,7 @@ class Delivery:
                 if self._claim:
                     await self._claim.record(intent)
                 written, self._intent = True, intent
+                fence()
 
             return await session.send(self._command, client_trid, on_write)
 
@@ -170,9 +193,9 @@ class Delivery:
             is_refusal = isinstance(logout.refusal, CommandError)
             return Reply.LOGGED_OUT if is_refusal else Reply.CUT, fresh_after is None
         except EppError as error:
-            self._error = self._errors[client_trid] = error
+            self._error = self._errors[client_trid] = TakenOver(str(error)) if has_lapsed else error
             if not written or isinstance(error, NotSent):
-                return Reply.NOT_WRITTEN, is_passing(error)
+                return Reply.NOT_WRITTEN, is_passing(self._error)
             if isinstance(error, CommandError):
                 return Reply.FAILED if error.code == 2400 else Reply.REFUSED, False
             is_cut = isinstance(error, ConnectionCut)
@@ -185,7 +208,9 @@ class Delivery:
         return replace(intent, _overdue=datetime.now(UTC) + timedelta(seconds=seconds))
 
     async def _look(self) -> None:
-        verdict, evidence = await self._context.observer.verdict(self._intent, self._command)
+        verdict, evidence = await self._context.observer.verdict(
+            self._intent, self._command, self._claim
+        )
         if isinstance(verdict, Effect):
             self._recovered = recovered_receipt(verdict, evidence, auth_code_set_by(self._command))
         seen = (*self._known.seen, Seen.EFFECT if isinstance(verdict, Effect) else verdict)
@@ -198,30 +223,29 @@ class Delivery:
         await self._context.pause_after_look(1 if seen[-1] is Seen.EFFECT else len(seen))
         self._known = replace(self._known, has_waited=True, can_look=not self._pool.is_closed)
 
-    async def _end(self, step: Step) -> Response[Any]:
-        if step is Step.APPLIED:
-            response = self._response = self._response or self._recovered_response()
-            if response.receipt:
-                if response.receipt.command == "transfer-approve" and shows_both_sides(
-                    response.receipt
-                ):
-                    response.receipt = own_side(response.receipt, self._context.observer.ids)
-                response.receipt = held_to(self._intent, response.receipt)
-                if self._known.reply is Reply.ACCEPTED and self._known.earlier_lost:
-                    response.receipt, self._knows_cause = after_resending(
-                        self._intent, response.receipt
-                    )
-                await self._see_if_report_is_due(response, response.receipt)
+    async def _final_response(self) -> Response[Any]:
+        response = self._response = self._response or self._recovered_response()
+        if (receipt := response.receipt) is None:
             return response
+        if receipt.command == "transfer-approve" and shows_both_sides(receipt):
+            receipt = own_side(receipt, self._context.observer.ids)
+        receipt = held_to(self._intent, receipt)
+        if self._known.reply is Reply.ACCEPTED and self._known.earlier_lost:
+            receipt, self._knows_cause = after_resending(self._intent, receipt)
+        response.receipt = receipt
+        await self._see_if_report_is_due(response, receipt)
+        return response
+
+    def _final_error(self, step: Step) -> Exception:
         assert self._error is not None
         if step is Step.UNKNOWN:
             self._error = outcome_unknown(self._intent, self._known.seen, self._error)
-            raise self._error
+            return self._error
         was_lost, self._intent = self._intent._attempts, replace(self._intent, _attempts=())
         if was_lost and not isinstance(self._error, CommandError):
             what = f"{self._intent.command} {self._intent.name}"
-            raise TransportError(f"{what} was not applied: {self._error}")
-        raise self._error
+            return TransportError(f"{what} was not applied: {self._error}")
+        return self._error
 
     def _recovered_response(self) -> Response[Any]:
         receipt = self._recovered
@@ -251,11 +275,13 @@ class Delivery:
         # A lost attempt stays in doubt unless the effect is known to be one attempt's alone.
         is_settled = self._response and self._knows_cause
         in_doubt = [] if is_settled else [each.client_trid for each in self._intent._attempts]
-        if receipt or in_doubt:
-            self._context.on_change(self._intent, receipt)
-
         if self._claim:
             self._claim.note(self._intent, receipt)
+        try:
+            if receipt or in_doubt:
+                self._context.on_change(self._intent, receipt)
+        except Exception:  # It must not hide the outcome.
+            log.exception("cannot note %s %s", self._intent.command, self._intent.name)
 
         async def tell() -> None:
             if self._claim and receipt:

@@ -1,16 +1,15 @@
 """Changes that carry the caller's own key, so that each key is billed once."""
 
-from contextlib import suppress
 from dataclasses import replace
 
+from eppfee_client.changes import arguments
 from eppfee_client.changes.journal.journal import Claim, Journal, TakenOver
+from eppfee_client.changes.journal.orders import Request
 from eppfee_client.changes.payment import Payment
-from eppfee_client.changes.recovery.traits import changed_by, digest
 from eppfee_client.changes.registry_changes import RegistryChanges
 from eppfee_client.changes.renewals import LOOK_IT_UP
 from eppfee_client.models.errors import CommandError, InvalidArgument
 from eppfee_client.models.intents import Intent
-from eppfee_client.models.period import ONE_YEAR
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.pool.pool import Pool
 from eppfee_client.protocol.command import Change, copy_with
@@ -18,16 +17,8 @@ from eppfee_client.protocol.domain.renew import DomainRenew
 from eppfee_client.protocol.writing import check_kind, check_text
 
 _LONGEST_KEY = 255
-
-
-def _request_of(command: Change) -> tuple[str, str, str]:
-    """Return what a key stands for, as a text, and the command's verb and name."""
-    request = f"{command.verb} {command.subject}"
-    if hasattr(command, "period"):
-        request += f" for {(command.billed_period or ONE_YEAR).months} months"
-    if any(changes := [sorted(traits) for traits in changed_by(command)]):
-        request += f" ({digest(repr(changes))[:12]})"
-    return request, command.verb, command.subject
+# A call that loses its lease this often is on a host too slow to hold one.
+_MOST_LAPSES = 4
 
 
 class OrderDesk:
@@ -45,13 +36,26 @@ class OrderDesk:
         check_text(key, "order", 1, _LONGEST_KEY)
         if self._journal is None or command.is_query:
             raise InvalidArgument("order= needs a change, and a client with a journal=")
+        lapses = 0
         while True:
-            self._pool.check_usable()
-            with suppress(TakenOver):
-                async with self._journal.working_on(key, _request_of(command)) as claim:
-                    lost = claim.order.intent if claim.order.state == "unknown" else None
-                    receipt = await self._outcome_so_far(claim)
-                    return receipt or await self._send(command, payment, claim, lost)
+            try:
+                async with self._journal.working_on(key, arguments.request_of(command)) as claim:
+                    return await self._work_on(command, payment, claim)
+            except TakenOver:
+                if (lapses := lapses + 1) == _MOST_LAPSES:
+                    raise
+
+    async def _work_on(self, command: Change, payment: Payment, claim: Claim) -> Receipt:
+        order, lost = claim.order, None
+        given = arguments.fingerprints(command, order.key)
+        if order.state != "not-applied":
+            differing = arguments.differences(order, given)
+            arguments.refuse_another_update(order, differing)
+            if receipt := await self._outcome_so_far(claim, command):
+                return arguments.noting(differing, receipt)
+            lost = order.intent
+        claim.note_sender(given, may_resend=self._changes.may_resend)
+        return await self._send(command, payment, claim, lost)
 
     async def _send(
         self, command: Change, payment: Payment, claim: Claim, lost: Intent | None
@@ -67,17 +71,17 @@ class OrderDesk:
                 raise
             # The refusal may be the doing of that try, if it has landed after all.
             claim.note(lost, None)
-            if receipt := await self._outcome_so_far(claim):
+            if receipt := await self._outcome_so_far(claim, command):
                 return receipt
             raise
 
-    async def _outcome_so_far(self, claim: Claim) -> Receipt | None:
+    async def _outcome_so_far(self, claim: Claim, command: Change | None) -> Receipt | None:
         order = claim.order
         if order.receipt:
             return replace(order.receipt, replayed=True)
         if order.intent is None or order.state != "unknown":
             return None
-        receipt = await self._changes.resolve(order.intent, has_rival=await claim.has_rival())
+        receipt = await self._changes.resolve(order.intent, claim, command)
         claim.note(order.intent if receipt else replace(order.intent, _attempts=()), receipt)
         return receipt
 
@@ -88,10 +92,12 @@ class OrderDesk:
         if intent.account != (account := self._pool.settings.account):
             raise InvalidArgument(f"the intent is one of {intent.account}, not of {account}")
         journal, key = self._journal, intent.order
-        if not (journal and key and (order := await journal.run(journal.table.get, account, key))):
+        if not (journal and key and (order := await journal.get(key))):
             return await self._changes.resolve(intent)
-        async with journal.working_on(key, (order.request, order.command, order.name)) as claim:
-            return await self._outcome_so_far(claim)
+        async with journal.working_on(
+            key, Request(order.request, order.command, order.name)
+        ) as claim:
+            return await self._outcome_so_far(claim, None)
 
     async def aclose(self) -> None:
         """Close the journal."""

@@ -7,14 +7,18 @@ from time import monotonic
 from eppfee_client.models.intents import Intent, Snapshot
 from eppfee_client.models.period import ONE_YEAR
 from eppfee_client.models.receipts import Receipt
+from eppfee_client.runtime.cache import BoundedCache
 
-_MOST_REMEMBERED = 4096
+_MOST_NAMES, _MOST_FOR_A_NAME = 4096, 16
 # No registry is expected to lag for longer.
 _REMEMBERED_SECONDS = 600
 
 
 @dataclass(frozen=True, slots=True)
 class _Change:
+    kind: str
+    order: str | None
+    #: Of its last lost attempt, if it had one.
     client_trid: str | None
     created: datetime | None
     #: The expiry before it and, if it is known to be applied, after it.
@@ -27,12 +31,26 @@ class RecentChanges:
     """Keeps one call from taking another's effect for its own."""
 
     def __init__(self) -> None:
-        self._by_name: dict[str, dict[str, _Change]] = {}
+        self._by_name: BoundedCache[str, list[_Change]] = BoundedCache(_MOST_NAMES)
 
-    def _of(self, name: str) -> dict[str, _Change]:
-        """Return the latest change of each kind, oldest first."""
+    def _others(self, intent: Intent) -> list[_Change]:
+        """Return the object's recent changes, oldest first. A change is never its own rival."""
         since = monotonic() - _REMEMBERED_SECONDS
-        return {kind: each for kind, each in self._by_name.get(name, {}).items() if each.at > since}
+        return [
+            each
+            for each in self._by_name.get(intent.name, ())
+            if each.at > since
+            and not (intent.order and each.order == intent.order)
+            and not (intent.client_trid and each.client_trid == intent.client_trid)
+        ]
+
+    def _latest_by_kind(self, intent: Intent) -> dict[str, _Change]:
+        """Return the latest other change of each kind, oldest first."""
+        latest: dict[str, _Change] = {}
+        for change in self._others(intent):
+            latest.pop(change.kind, None)
+            latest[change.kind] = change
+        return latest
 
     def note(self, intent: Intent, receipt: Receipt | None, named_expiry: datetime | None) -> None:
         """Note a change that was applied or, with no receipt, may have been."""
@@ -40,27 +58,27 @@ class RecentChanges:
         after = receipt.expires if receipt else None
         if receipt and before and not after and not receipt.pending:
             after = before + timedelta(days=30.4375 * (intent.period or ONE_YEAR).months)
-        changes = self._by_name.pop(intent.name, {})
-        changes.pop(kind := intent._expectation.kind, None)
-        changes[kind] = _Change(
-            intent.client_trid, receipt.created if receipt else None, before, after
-        )
-        self._by_name[intent.name] = changes
-        if len(self._by_name) > _MOST_REMEMBERED:
-            del self._by_name[next(iter(self._by_name))]
+        created, kind = receipt.created if receipt else None, intent._expectation.kind
+        change = _Change(kind, intent.order, intent.client_trid, created, before, after)
+        self._by_name[intent.name] = [*self._others(intent), change][-_MOST_FOR_A_NAME:]
+
+    def forget(self, intent: Intent) -> None:
+        """Forget a change that has been proved not applied."""
+        if intent.name in self._by_name:
+            self._by_name[intent.name] = self._others(intent)
 
     def has_later(self, intent: Intent) -> bool:
         """Say whether this client has made the same change again, or may have, since an intent."""
-        change = self._of(intent.name).get(intent._expectation.kind)
+        change = self._latest_by_kind(intent).get(intent._expectation.kind)
         if change is None or not intent._attempts:
             return False
         age = (datetime.now(UTC) - intent._attempts[-1].by_us).total_seconds()
-        return change.client_trid != intent.client_trid and monotonic() - change.at < age
+        return monotonic() - change.at < age
 
     def beside(self, intent: Intent) -> Intent:
         """Return the intent, with what this client has lately done to the same object."""
         expected, before = intent._expectation, intent._before
-        if not (changes := self._of(intent.name)):
+        if not (changes := self._latest_by_kind(intent)):
             return intent
         kinds, same = list(changes), changes.get(expected.kind)
         # A delete takes a create or a renewal back.

@@ -71,6 +71,7 @@ class RegistryChanges:
         hook: BillingHook | None,
     ) -> None:
         self.last_balance: Balance | None = None
+        self.may_resend = resend
         self._pool = pool
         self._pricer = Pricer(checks)
         self._observer = Observer(pool, registrar_id)
@@ -104,11 +105,18 @@ class RegistryChanges:
             await self._keep_own_side(response)
         return response
 
-    async def resolve(self, intent: Intent, *, has_rival: bool = False) -> Receipt | None:
-        """Look a change up, and send nothing."""
-        if has_rival or self._recent.has_later(intent):
+    async def resolve(
+        self, intent: Intent, claim: Claim | None = None, repeat: Command[Any] | None = None
+    ) -> Receipt | None:
+        """Look a change up, and send nothing. `repeat` is the caller's command, given again."""
+        if self._recent.has_later(intent):
             intent = replace(intent, _expectation=replace(intent._expectation, has_rival=True))
-        return await resolve(self._context, intent)
+        # A transfer's auth code may open a look-up. Another command's may be a fresh one.
+        with_code = repeat if isinstance(repeat, DomainTransfer) else None
+        receipt = await resolve(self._context, intent, claim, with_code)
+        if receipt is None:
+            self._recent.forget(intent)
+        return receipt
 
     @asynccontextmanager
     async def _locked(self, command: Command[Any]) -> AsyncIterator[None]:

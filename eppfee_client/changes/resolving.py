@@ -2,14 +2,18 @@
 
 import logging
 from datetime import UTC, datetime
+from typing import Any
 
 from eppfee_client.changes.billing_hook import BillingReport, Stage, despite_cancellation
 from eppfee_client.changes.decision import Seen, Step, next_step_later
 from eppfee_client.changes.delivery import ChangeContext, outcome_unknown
+from eppfee_client.changes.journal.journal import Claim
 from eppfee_client.changes.receipts import recovered_receipt
 from eppfee_client.changes.recovery.evidence import Effect
+from eppfee_client.models.errors import OutcomeUnknown
 from eppfee_client.models.intents import Intent
 from eppfee_client.models.receipts import Receipt
+from eppfee_client.protocol.command import Command
 
 log = logging.getLogger("eppfee_client.client")
 
@@ -20,29 +24,44 @@ def _seconds_until_overdue(intent: Intent) -> float:
     return (intent._overdue - datetime.now(UTC)).total_seconds() if intent._overdue else 0.0
 
 
-async def resolve(context: ChangeContext, intent: Intent) -> Receipt | None:
-    """Return a recovered receipt, or None if proved not applied, or raise `OutcomeUnknown`."""
-    if not intent._attempts:
-        return None
+async def _look_until_decided(
+    context: ChangeContext, intent: Intent, claim: Claim | None, command: Command[Any] | None
+) -> Receipt | None:
+    # `resend=False` is how a caller says that the registry may queue a create unseen.
+    may_resend = context.resend and (claim is None or claim.order.may_resend)
+    may_be_queued = intent.command == "create" and not may_resend
     seen: tuple[Seen, ...] = ()
     receipt = None
     while True:
         is_overdue = _seconds_until_overdue(intent) <= 0
-        verdict, evidence = await context.observer.verdict(intent, None)
+        verdict, evidence = await context.observer.verdict(intent, command, claim)
         if isinstance(verdict, Effect):
             receipt = recovered_receipt(verdict, evidence, None)
         seen += (Seen.EFFECT if isinstance(verdict, Effect) else verdict,)
-        if (step := next_step_later(seen, is_overdue=is_overdue)) is not Step.WAIT:
-            break
+        step = next_step_later(seen, is_overdue=is_overdue, may_be_queued=may_be_queued)
+        if step is Step.UNKNOWN:
+            raise outcome_unknown(intent, seen, "its reply was lost")
+        if step is not Step.WAIT:
+            return receipt if step is Step.APPLIED else None
         early = min(_seconds_until_overdue(intent), _PAUSE_UNTIL_OVERDUE)
         await context.pool.sleep(max(context.settle_time, early if verdict is Seen.NO_SIGN else 0))
-    if step is Step.UNKNOWN:
-        raise outcome_unknown(intent, seen, "its reply was lost")
-    receipt = receipt if step is Step.APPLIED else None
-    if receipt:
-        context.pool.counters.recovered += 1
-        log.info("recovered %s %s: clTRID %s", intent.command, intent.name, receipt.client_trid)
-        context.on_change(intent, receipt)
+
+
+async def resolve(
+    context: ChangeContext, intent: Intent, claim: Claim | None, command: Command[Any] | None
+) -> Receipt | None:
+    """Return a recovered receipt, or None if proved not applied, or raise `OutcomeUnknown`."""
+    if not intent._attempts:
+        return None
+    try:
+        if receipt := await _look_until_decided(context, intent, claim, command):
+            context.pool.counters.recovered += 1
+            log.info("recovered %s %s: clTRID %s", intent.command, intent.name, receipt.client_trid)
+            context.on_change(intent, receipt)
+    except OutcomeUnknown:
+        raise
+    except Exception as error:
+        raise outcome_unknown(intent, (), f"an unexpected {type(error).__name__}") from error
     report = BillingReport(context.hook, intent, context.pool.settings.timeout)
 
     async def correct_the_book() -> None:

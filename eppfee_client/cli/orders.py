@@ -6,6 +6,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
 from decimal import Decimal
 from enum import StrEnum
 from itertools import islice
@@ -15,7 +16,9 @@ from typing import Annotated
 import anyio
 import typer
 
-from eppfee_client.changes.journal.orders import Order, OrderTable, open_store
+from eppfee_client.changes.journal.books import Books, Selection
+from eppfee_client.changes.journal.location import open_store
+from eppfee_client.changes.journal.orders import OrderTable
 from eppfee_client.changes.journal.sqlite import SqliteStore
 from eppfee_client.cli.check.rows import json_value
 from eppfee_client.cli.connection import RegistryOptions
@@ -26,12 +29,13 @@ from eppfee_client.models.amounts import total
 from eppfee_client.models.display import printable, spreadsheet_text
 from eppfee_client.models.errors import InvalidArgument, OutcomeUnknown
 from eppfee_client.models.money import money_text
+from eppfee_client.models.orders import Order
 from eppfee_client.models.tabular import with_unicode_names
 
 app = typer.Typer()
 
 _COLUMNS = ("placed", "account", "order", "command", "name", "period", "state", "net", "agreed")
-_COLUMNS_IN_FILES = (*_COLUMNS, "currency", "client_trid", "error")
+_COLUMNS_IN_FILES = (*_COLUMNS, "currency", "client_trid", "error", "server_trid", "message_id")
 _PAGE_ROWS = 1000
 
 Journal = Annotated[
@@ -74,49 +78,60 @@ def _open(journal: str) -> OrderTable:
     return OrderTable(store)
 
 
+def _moment(text: str | None, flag: str) -> datetime | None:
+    try:
+        moment = None if text is None else datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise InvalidArgument(
+            f"invalid {flag} {text!r}: use a date such as 2027-01-31, or 2027-01-31T12:00+01:00"
+        ) from None
+    return moment and moment.replace(tzinfo=moment.tzinfo or UTC)
+
+
 def _row(order: Order) -> dict[str, object]:
-    intent, receipt = order.intent, order.receipt
-    error = order.refusal or (receipt and receipt.error)
+    own = {"placed": f"{order.placed:%Y-%m-%dT%H:%M:%SZ}", "order": order.key}
     return {
-        "placed": f"{order.created:%Y-%m-%dT%H:%M:%SZ}",
-        "account": order.account,
-        "order": order.key,
-        "command": order.command,
-        "name": order.name,
-        "period": intent and intent.period,
-        "state": order.state,
-        "net": receipt and receipt.net,
-        "agreed": intent and intent.agreed,
-        "currency": (receipt and receipt.currency) or (intent and intent.currency),
-        "client_trid": receipt.client_trid if receipt else intent and intent.client_trid,
-        "error": error and str(error),
+        column: own[column] if column in own else getattr(order, column)
+        for column in _COLUMNS_IN_FILES
     }
 
 
 class _Totals:
-    """Only what a registry stated is added up. Other orders are counted beside it."""
+    """What was billed, by currency. What the registry stated is kept apart from what it did not."""
 
     def __init__(self) -> None:
-        self._nets: dict[str, Decimal] = {}
+        self._stated: dict[str, Decimal] = {}
+        self._agreed: dict[str, Decimal] = {}
         self._left_out: Counter[str] = Counter()
 
     def adding(self, orders: Iterable[Order]) -> Iterator[Order]:
         for order in orders:
-            if order.receipt and (net := order.receipt.net) is not None:
-                currency = order.receipt.currency or "(no currency stated)"
-                self._nets[currency] = total([self._nets.get(currency, Decimal(0)), net])
-            elif order.state != "not-applied":
-                self._left_out["applied with no amount" if order.receipt else "unknown"] += 1
+            is_stated = order.net is not None
+            amount, sums = (order.net, self._stated) if is_stated else (order.agreed, self._agreed)
+            if order.state == "unknown":
+                self._left_out["unknown"] += 1
+            elif order.state == "applied" and amount is None:
+                self._left_out["applied with no amount"] += 1
+            elif order.state == "applied" and amount is not None:
+                currency = order.currency or "(no currency stated)"
+                sums[currency] = total([sums.get(currency, Decimal(0)), amount])
             yield order
 
-    def lines(self) -> list[str]:
-        lines = [f"total {money_text(net, code)}" for code, net in sorted(self._nets.items())]
-        return lines + [f"not in any total: {n:,} {why}" for why, n in self._left_out.items()]
+    def lines(self) -> Iterator[str]:
+        for currency in sorted(self._stated.keys() | self._agreed.keys()):
+            stated = self._stated.get(currency, Decimal(0))
+            agreed = self._agreed.get(currency, Decimal(0))
+            parts = f": {stated:f} stated by the registry, {agreed:f} only agreed" if agreed else ""
+            yield f"total {money_text(total([stated, agreed]), currency)}{parts}"
+        for why, count in self._left_out.items():
+            yield f"not in any total: {count:,} {why}"
 
 
 def _print_table(rows: Iterator[dict[str, object]]) -> None:
     while page := list(islice(rows, _PAGE_ROWS)):
         for row in page:
+            if row["message_id"]:
+                row["order"] = f"{row['order'] or ''} (message {row['message_id']})".strip()
             for column in ("net", "agreed"):
                 if isinstance(amount := row[column], Decimal):
                     row[column] = money_text(amount, str(row["currency"] or ""))
@@ -139,21 +154,34 @@ def orders(
     profile: Annotated[str | None, typer.Option(help="Take the journal from this profile.")] = None,
     config: Annotated[Path | None, typer.Option(help="The configuration file.")] = None,
     state: Annotated[State | None, typer.Option(help="Show only these orders.")] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="DATE", help="From this date or time, by default in UTC.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Up to this one, which is not included.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="Show only this domain's orders.")] = None,
     output_format: Annotated[
         _Format, typer.Option("--format", help="How to show them.")
     ] = _Format.TABLE,
 ) -> None:
-    """List a journal's orders, oldest first, with their amounts and the totals by currency.
+    """List a journal's orders and recorded messages, oldest first, and the totals by currency.
 
     Example:
 
-      eppfee orders --journal orders.db --state unknown
+      eppfee orders --journal orders.db --since 2027-01-01 --until 2027-02-01
     """
     context.obj = journal
     if context.invoked_subcommand:
         return
+    selection = Selection(
+        since=_moment(since, "--since"),
+        until=_moment(until, "--until"),
+        state=state.value if state else None,
+        name=name,
+    )
     table, totals = _open(_find_journal(journal, profile, config)), _Totals()
-    rows = map(_row, totals.adding(table.each(None, state.value if state else None)))
+    rows = map(_row, totals.adding(Books(table).rows(selection)))
     if output_format is _Format.TABLE:
         _print_table(rows)
     elif output_format is _Format.CSV:
@@ -184,7 +212,8 @@ def resolve(context: typer.Context, journal: Journal = None, *, registry: Regist
     async def run() -> bool:
         is_any_left = False
         async with registry.open(journal=found) as client:
-            for order in list(table.each(client._pool.settings.account, "unknown")):
+            unknown = Selection(account=client._pool.settings.account, state="unknown")
+            for order in list(Books(table).orders(unknown)):
                 assert order.intent is not None
                 try:
                     outcome = "applied" if await client.resolve(order.intent) else "not-applied"

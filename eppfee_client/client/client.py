@@ -119,7 +119,7 @@ class Client(Reentrant):
         registrar_id: The id under which the registry shows your objects, if not `username`.
         settle_time: Seconds between the look-ups that decide about a lost reply.
         resend: Whether a change whose reply was lost may be sent again, if no effect shows.
-        journal: Where orders are recorded: a file's path, or a postgresql:// URL.
+        journal: Where orders are recorded: a file's path, or PostgreSQL's URL or connection string.
         extensions: URIs of your own extensions, to declare at login where they are offered.
         http_opening, http_media_type: How an HTTPS session opens, and its Content-Type.
     """
@@ -146,11 +146,7 @@ class Client(Reentrant):
             settle_time=options.settle_time,
             hook=options.on_billing,
         )
-        journal = (
-            None
-            if options.journal is None
-            else Journal(options.journal, options.account, options.timeout)
-        )
+        journal = None if options.journal is None else Journal(options.journal, self._pool)
         self._orders = OrderDesk(self._pool, self._changes, journal)
 
     def _fresh_copy(self) -> "Client":

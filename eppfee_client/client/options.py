@@ -7,8 +7,9 @@ from typing import Any, Concatenate, ParamSpec
 
 from eppfee_client.changes.billing_hook import BillingHook
 from eppfee_client.lists import Lists, PremiumList, UnavailableList
+from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.pool.settings import Settings, check_seconds
-from eppfee_client.protocol.writing import check_kind
+from eppfee_client.protocol.writing import check_kind, check_text
 from eppfee_client.transport.certificates import FilePath
 
 Arguments = ParamSpec("Arguments")
@@ -30,6 +31,13 @@ class ClientOptions(Settings):
         super().__post_init__()
         check_seconds(self.settle_time, "settle_time", zero=True)
         check_kind(self.resend, "resend", bool)
+        given_id: object = self.registrar_id
+        if type(given_id) is int:  # Many are IANA numbers.
+            self.registrar_id = str(given_id)
+        if self.registrar_id is not None:
+            check_text(self.registrar_id, "registrar_id")
+        if self.on_billing and not callable(self.on_billing):
+            raise InvalidArgument("on_billing must be a function that takes a BillingEvent")
 
     def fallback_lists(self) -> Lists | None:
         """Return `fallback` as one value."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, get_args
 
+from eppfee_client.changes.journal.location import is_keyword_form
 from eppfee_client.client.options import ClientOptions
 from eppfee_client.lists.files.decoding import marked_encoding
 from eppfee_client.models.errors import InvalidArgument
@@ -146,6 +147,9 @@ def _check_profile(table: dict[str, Any], name: str, path: Path) -> Profile:
         else value
         for key, value in table.items()
     }
+    # Release 0.2.0 took a connection string for a file's name. If it made that file, it is refused.
+    if is_keyword_form(table.get("journal", "")) and not os.path.exists(values["journal"]):
+        values["journal"] = table["journal"]
     try:
         tlds = tuple(map(normalize_suffix, values.pop("tlds", ())))
     except InvalidArgument as error:

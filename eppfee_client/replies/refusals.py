@@ -192,12 +192,6 @@ def _hint(code: int, command: Command[Any], context: Context) -> str | None:
     return None
 
 
-def refusal_from_args(kind: str, *args: Any) -> CommandError:
-    """Rebuild a refusal from the name of its class and its `args`."""
-    kinds = {each.__name__: each for each in CommandError.__subclasses__()}
-    return kinds.get(kind, CommandError)(*args)
-
-
 def _echoed(response: Response[Any]) -> list[tuple[str, str]]:
     return [split_tag(element) for value in response.values for element in value]
 

@@ -55,7 +55,10 @@ def test_orders_are_listed_with_their_totals_and_the_unknown_are_resolved(orders
 
     resolved = orders("resolve", "--url", epp_sandbox.url, "--username", "sandbox")
     assert (resolved.returncode, resolved.stdout) == (0, "lost  create lost.example  applied\n")
-    assert orders().stdout.splitlines()[-1] == "not in any total: 1 applied with no amount"
+    assert orders().stdout.splitlines()[-2:] == [
+        "total 22.00 EUR: 12.00 stated by the registry, 10 only agreed",
+        "total 1260.00 USD",
+    ]
     assert epp_sandbox.counts["create"] == 4
 
 

@@ -1,8 +1,9 @@
-"""Working on an order: claiming it, keeping the claim alive, and recording what becomes of it."""
+"""Working on an order: claiming it, and recording what becomes of it."""
 
 import logging
 import os
-from collections.abc import AsyncIterator, Callable
+import time
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -10,11 +11,17 @@ from typing import Any, TypeVar
 import anyio
 
 from eppfee_client.changes.billing_hook import despite_cancellation
-from eppfee_client.changes.journal.orders import Order, OrderTable, State, open_store
-from eppfee_client.models.errors import ClientClosed, CommandError, JournalError, OrderConflict
+from eppfee_client.changes.journal.leases import Leases
+from eppfee_client.changes.journal.location import open_store
+from eppfee_client.changes.journal.orders import OrderTable, Request
+from eppfee_client.changes.journal.rivals import LONGEST_QUEUE, may_have_made
+from eppfee_client.changes.journal.rows import StoredOrder
+from eppfee_client.changes.recovery.evidence import Effect
+from eppfee_client.models.errors import CommandError, EppError, JournalError, OrderConflict
 from eppfee_client.models.intents import Intent
+from eppfee_client.models.orders import State
 from eppfee_client.models.receipts import Receipt
-from eppfee_client.runtime.task_groups import background
+from eppfee_client.pool.pool import Pool
 
 log = logging.getLogger("eppfee_client.client")
 
@@ -22,25 +29,39 @@ Result = TypeVar("Result")
 
 # A worker that has been silent for `timeout`, within these bounds, is taken for dead.
 _SHORTEST_LEASE, _LONGEST_LEASE = 2.0, 10.0
+# So many orders are worked on at once, or four for each session if that is more.
+_ORDERS_AT_ONCE = 64
 
 
 class TakenOver(JournalError):
-    """This call was silent for so long that another has taken its order."""
+    """This call was silent for so long that another may have taken its order."""
 
 
 class Journal:
-    """One account's orders. The database is used from a worker thread."""
+    """One account's orders. The database is used from a worker thread.
 
-    def __init__(self, journal: str | os.PathLike[str], account: str, timeout: float) -> None:
-        self.lease = min(max(timeout, _SHORTEST_LEASE), _LONGEST_LEASE)
-        self.table = OrderTable(open_store(journal, max(timeout, _SHORTEST_LEASE)))
-        self._account = account
-        self._is_closed = False
+    An order needs a slot before it touches the database. So thousands of callers wait here, in
+    turn and at no cost, and the statements of the orders under way never queue behind theirs.
+    """
+
+    def __init__(self, journal: str | os.PathLike[str], pool: Pool) -> None:
+        settings = pool.settings
+        self.account = settings.account
+        self.lease = min(max(settings.timeout, _SHORTEST_LEASE), _LONGEST_LEASE)
+        self.table = OrderTable(open_store(journal, max(settings.timeout, _SHORTEST_LEASE)))
+        self.leases = Leases(
+            self.lease,
+            lambda orders: self.run(self.table.renew_leases, orders, self.lease),
+            lambda keys: self.run(self.table.being_worked_on, self.account, keys),
+            pool.detached.start_soon,
+        )
+        self.slots = anyio.Semaphore(max(_ORDERS_AT_ONCE, 4 * settings.max_connections))
+        self._pool = pool
         # Not anyio's shared threads, which may all be callers that wait for this client.
         self._threads = anyio.CapacityLimiter(1)
 
     async def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """Call a blocking function of the table, within the time limit."""
+        """Call a function that blocks on the database, within the time limit."""
         store = self.table.store
         # A little longer than the store's own limit, whose error says more.
         with anyio.move_on_after(store.timeout + 1):
@@ -49,94 +70,139 @@ class Journal:
             )
         raise store.failure(f"no answer in {store.timeout:g} s")
 
+    async def get(self, key: str) -> StoredOrder | None:
+        """Return an order, if there is one."""
+        async with self.slots:
+            return await self.run(self.table.get, self.account, key)
+
     @asynccontextmanager
-    async def working_on(self, key: str, request: tuple[str, str, str]) -> AsyncIterator["Claim"]:
-        """Wait until the order is ours or is applied. `request` is its text, verb and name."""
-        claim = Claim(self, await self._claim(key, request))
-        if claim.order.state == "applied":
-            yield claim
-            return
+    async def working_on(self, key: str, request: Request) -> AsyncIterator["Claim"]:
+        """Wait until the order is this call's, or is applied."""
+        claim = await self._claim(key, request)
         try:
-            async with background() as tasks:
-                tasks.start_soon(self._keep_alive, claim.order)
-                yield claim
-        except CommandError as refusal:
-            claim.order = replace(claim.order, refusal=refusal)
+            yield claim
+        except EppError as error:
+            claim.note_error(error)
             raise
         finally:
-            await despite_cancellation(claim.release)
+            if claim.is_held:
+                await despite_cancellation(claim.release)
 
-    async def _claim(self, key: str, request: tuple[str, str, str]) -> Order:
-        worker, pause = os.urandom(8).hex(), 0.01
+    async def _claim(self, key: str, request: Request) -> "Claim":
+        worker, has_waited = os.urandom(8).hex(), False
         while True:
-            order = await self.run(
-                self.table.claim, self._account, key, request, worker, self.lease
-            )
-            if order.request != request[0]:
+            await self.slots.acquire()
+            try:
+                order = await self._take(key, request, worker, has_waited)
+            except BaseException:
+                self.slots.release()
+                raise
+            if order.worker == worker:
+                self.leases.hold(order)
+                return Claim(self, replace(order, refusal=None, reason=None), is_held=True)
+            self.slots.release()
+            if order.request != request.text:
                 raise OrderConflict(
-                    f"the order {key!r} was for {order.request}, not for {request[0]}: "
+                    f"the order {key!r} was for {order.request}, not for {request.text}: "
                     "use a new key"
                 )
-            if order.state == "applied" or order.worker == worker:
-                return replace(order, refusal=None)
-            while order.is_being_worked_on:
-                await anyio.sleep(pause := min(2 * pause, 0.2))
-                if self._is_closed:
-                    raise ClientClosed(
-                        f"the client was closed while another call had the order {key!r}"
-                    )
-                if (latest := await self.run(self.table.get, self._account, key)) is None:
-                    break
-                order = latest
-                if order.refusal and order.state == "not-applied" and not order.is_being_worked_on:
-                    raise order.refusal
+            if order.state == "applied":
+                return Claim(self, order, is_held=False)
+            await self.leases.wait_for(key)
+            has_waited = True
 
-    async def _keep_alive(self, order: Order) -> None:
-        while True:
-            await anyio.sleep(self.lease / 4)
-            with suppress(JournalError):  # The write before an attempt decides.
-                await self.run(self.table.extend, order, self.lease)
+    async def _take(self, key: str, request: Request, worker: str, has_waited: bool) -> StoredOrder:
+        """Take an order if it is free, and return it either way."""
+        self._pool.check_usable()
+        if order := self.leases.held.get(key):
+            return order
+        # A call that waited for another shares its refusal, instead of asking the registry again.
+        order = await self.run(self.table.get, self.account, key) if has_waited else None
+        if order and (order.is_being_worked_on or order.state == "applied"):
+            return order
+        if order and order.refusal and order.state == "not-applied":
+            raise order.refusal
+        return await self.run(self.table.claim, self.account, key, request, worker, self.lease)
 
     async def aclose(self) -> None:
         """Close the connection."""
-        self._is_closed = True
         with anyio.CancelScope(shield=True), suppress(JournalError):
             await self.run(self.table.store.close)
 
 
+def _clocks() -> tuple[float, float]:
+    # The first stands still while a machine is suspended, and the second can be set back.
+    return time.monotonic(), time.time()
+
+
 class Claim:
-    """An order in the hands of one call."""
+    """An order in the hands of one call. While it `is_held`, it has a lease and a slot."""
 
-    def __init__(self, journal: Journal, order: Order) -> None:
+    def __init__(self, journal: Journal, order: StoredOrder, *, is_held: bool) -> None:
         self.order = order
+        self.is_held = is_held
         self._journal = journal
-        self._is_released = False
+        self._confirmed = (0.0, 0.0)
 
-    async def has_rival(self) -> bool:
-        """Say whether another order may have made this one's change."""
-        return await self._journal.run(self._journal.table.has_rival, self.order)
+    def note_sender(self, arguments: Mapping[str, str], *, may_resend: bool) -> None:
+        """Note how the order is about to be sent."""
+        self.order = replace(self.order, arguments=arguments, may_resend=may_resend)
 
     async def record(self, intent: Intent) -> None:
         """Make an intent durable. Unless this returns, its command must not be written."""
-        order = replace(self.order, state="unknown", intent=intent)
-        if not await self._journal.run(self._journal.table.write, order, self._journal.lease):
+        order, journal = replace(self.order, state="unknown", intent=intent), self._journal
+
+        def write() -> bool:
+            self._confirmed = _clocks()
+            return journal.table.write(order, journal.lease)
+
+        if not await journal.run(write):
             raise TakenOver(f"another process has taken the order {order.key!r}")
         self.order = order
 
+    @property
+    def may_send(self) -> bool:
+        """Whether the lease from `record` surely holds, with time to spare for the write."""
+        age = max(now - then for now, then in zip(_clocks(), self._confirmed, strict=True))
+        return age < self._journal.lease / 2
+
+    async def owns(self, intent: Intent, effect: Effect) -> bool:
+        """Say whether an effect, which a look-up has just shown, can be no other order's.
+
+        Every order is stored as unknown before it is sent, and that row is its claim on any
+        effect. So whichever order made this one was in the journal before the look-up, and of two
+        that could have, neither gets it.
+        """
+        journal, since = self._journal, intent._attempts[0].by_us - LONGEST_QUEUE
+        try:
+            orders = await journal.run(journal.table.about, journal.account, intent.name, since)
+        except JournalError as error:
+            log.warning("cannot tell whose %s %s was: %s", intent.command, intent.name, error)
+            return False
+        others = (order for order in orders if order.key != self.order.key)
+        return not any(may_have_made(other, effect, intent) for other in others)
+
     def note(self, intent: Intent, receipt: Receipt | None) -> None:
         """Note an outcome. With no receipt, it is unknown if the intent has a lost attempt."""
-        if receipt is not None:
-            self.order = replace(self.order, state="applied", intent=intent, receipt=receipt)
-        else:
-            state: State = "unknown" if intent._attempts else "not-applied"
-            self.order = replace(self.order, state=state, intent=intent)
+        state: State = "applied" if receipt else "unknown" if intent._attempts else "not-applied"
+        self.order = replace(self.order, state=state, intent=intent, receipt=receipt)
+
+    def note_error(self, error: EppError) -> None:
+        """Note why the call failed."""
+        if isinstance(error, CommandError):
+            self.order = replace(self.order, refusal=error)
+        elif self.order.state == "not-applied":
+            self.order = replace(self.order, reason=str(error))
 
     async def release(self) -> None:
         """Store the outcome, and let go. A failure is only logged: it must not hide a receipt."""
-        if self._is_released:
+        if not self.is_held:
             return
-        self._is_released = True
+        self.is_held, journal = False, self._journal
         try:
-            await self._journal.run(self._journal.table.write, self.order, None)
+            await journal.run(journal.table.write, self.order, None)
         except JournalError as error:
             log.error("the order %r ended %s, but %s", self.order.key, self.order.state, error)
+        finally:
+            journal.leases.drop(self.order)
+            journal.slots.release()

@@ -1,159 +1,100 @@
-"""The orders in a journal. Every change to one is a single statement, so it needs no lock."""
+"""The table of orders. Each call is one transaction, and blocks."""
 
-import json
-import os
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime
-from pathlib import Path
-from typing import Any, Literal
+from collections.abc import Collection, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
 
-from eppfee_client.changes.journal.postgres import PostgresStore
-from eppfee_client.changes.journal.sqlite import SqliteStore
+from eppfee_client.changes.journal.rows import COLUMNS, StoredOrder, read_row, write_outcome
 from eppfee_client.changes.journal.store import Store
-from eppfee_client.models.errors import CommandError, InvalidArgument
-from eppfee_client.models.intents import Intent
-from eppfee_client.models.receipts import Receipt
-from eppfee_client.replies.refusals import refusal_from_args
+from eppfee_client.models.errors import EppError
 
-#: "unknown" from just before a command is written until its outcome is.
-State = Literal["not-applied", "unknown", "applied"]
-
-_COLUMNS = (
-    "account, key, request, command, name, state, intent, receipt, refusal, worker, "
-    "alive_until > NOW, created"
-)
-_PAGE = 2000
+_SELECT = f"SELECT {COLUMNS} FROM eppfee_orders WHERE account = ?"
 
 
-@dataclass(frozen=True, slots=True)
-class Order:
-    """One key's row."""
+class Request(NamedTuple):
+    """What a key is for: as a text that a repeat must match, and the command's verb and name."""
 
-    account: str
-    key: str
-    request: str
+    text: str
     command: str
     name: str
-    state: State
-    intent: Intent | None
-    receipt: Receipt | None
-    refusal: CommandError | None
-    worker: str
-    is_being_worked_on: bool
-    created: datetime
 
 
-def open_store(journal: str | os.PathLike[str], timeout: float) -> Store:
-    """Return the store that a path or a URL names. Nothing is opened yet."""
-    text = os.fspath(journal) if isinstance(journal, str | os.PathLike) else ""
-    if text.startswith(("postgresql://", "postgres://")):
-        return PostgresStore(text, timeout)
-    if text in ("", ":memory:") or "\0" in text or re.match(r"[\w+]{2,}://", text):
-        # It is not quoted, since a URL may hold a password.
-        raise InvalidArgument("invalid journal: give a file's path, or a postgresql:// URL")
-    return SqliteStore(Path(text).expanduser().absolute(), timeout)
+def _marks(values: Collection[object]) -> str:
+    return ", ".join("?" * len(values))
 
 
 class OrderTable:
-    """Reads and writes orders, blocking. A `worker` is one call, and has its order on a lease."""
+    """A `worker` is one call. It has its order on a lease, which ends at `alive_until`."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
 
-    def _order(self, row: Sequence[Any]) -> Order:
-        account, key, request, command, name, state, intent, receipt, refusal, worker, alive, at = (
-            row
-        )
+    def read(self, row: Sequence[Any]) -> StoredOrder:
+        """Return the order in a row of `COLUMNS`."""
         try:
-            if (state == "applied" and not receipt) or (state == "unknown" and not intent):
-                raise ValueError("a part is missing")
-            return Order(
-                *(account, key, request, command, name, state),
-                intent and Intent.from_json(intent),
-                receipt and Receipt.from_json(receipt),
-                refusal and refusal_from_args(*json.loads(refusal)),
-                *(worker, bool(alive), datetime.fromtimestamp(at, UTC)),
-            )
-        except (ValueError, TypeError, KeyError) as error:
-            raise self.store.failure(f"the order {key!r} is damaged ({error})") from None
+            return read_row(row)
+        except (ValueError, TypeError, LookupError, AttributeError, EppError) as error:
+            raise self.store.failure(f"the order {row[2]!r} is damaged ({error})") from None
 
-    def get(self, account: str, key: str) -> Order | None:
+    def get(self, account: str, key: str) -> StoredOrder | None:
         """Return an order, if there is one."""
-        sql = f"SELECT {_COLUMNS} FROM eppfee_orders WHERE account = ? AND key = ?"
-        rows = self.store.run(sql, account, key).rows
-        return self._order(rows[0]) if rows else None
+        rows = self.store.run(f"{_SELECT} AND key = ?", account, key).rows
+        return self.read(rows[0]) if rows else None
+
+    def about(self, account: str, name: str, since: datetime | None = None) -> list[StoredOrder]:
+        """Return a name's orders that were applied or may have been, oldest first."""
+        sql = f"{_SELECT} AND name = ? AND state <> 'not-applied' AND updated >= ?"
+        rows = self.store.run(sql, account, name, since.timestamp() if since else 0).rows
+        return sorted(map(self.read, rows), key=lambda order: order.created)
 
     def claim(
-        self, account: str, key: str, request: tuple[str, str, str], worker: str, lease: float
-    ) -> Order:
+        self, account: str, key: str, request: Request, worker: str, lease: float
+    ) -> StoredOrder:
         """Take a new order, or one that nobody works on and is not done. Return it either way."""
-        self.store.run(
-            """INSERT INTO eppfee_orders AS old
+        rows = self.store.run(
+            f"""INSERT INTO eppfee_orders AS old
                 (account, key, request, command, name, state, worker, alive_until, created, updated)
             VALUES (?, ?, ?, ?, ?, 'not-applied', ?, NOW + ?, NOW, NOW)
             ON CONFLICT (account, key) DO UPDATE
             SET worker = excluded.worker, alive_until = excluded.alive_until
             WHERE old.alive_until <= NOW AND old.state <> 'applied'
-                AND old.request = excluded.request""",
+                AND old.request = excluded.request;
+            {_SELECT} AND key = ?""",
             *(account, key, *request, worker, lease),
-        )
-        if (order := self.get(account, key)) is None:
-            raise self.store.failure(f"the order {key!r} was removed")
-        return order
+            *(account, key),
+        ).rows
+        return self.read(rows[0])
 
-    def extend(self, order: Order, lease: float) -> None:
-        """Show that the order's worker is alive."""
+    def renew_leases(self, orders: Sequence[StoredOrder], lease: float) -> None:
+        """Show that the workers of one account's orders are alive."""
         self.store.run(
-            "UPDATE eppfee_orders SET alive_until = NOW + ? "
-            "WHERE account = ? AND key = ? AND worker = ? AND alive_until > 0",
-            *(lease, order.account, order.key, order.worker),
+            f"""UPDATE eppfee_orders SET alive_until = NOW + ? WHERE account = ?
+            AND key IN ({_marks(orders)}) AND worker IN ({_marks(orders)}) AND alive_until > 0""",
+            *(lease, orders[0].account),
+            *(order.key for order in orders),
+            *(order.worker for order in orders),
         )
 
-    def write(self, order: Order, lease: float | None) -> bool:
+    def being_worked_on(self, account: str, keys: Sequence[str]) -> set[str]:
+        """Return those of the keys that have a live worker."""
+        sql = f"""SELECT key FROM eppfee_orders
+            WHERE account = ? AND key IN ({_marks(keys)}) AND alive_until > NOW"""
+        return {key for [key] in self.store.run(sql, account, *keys).rows}
+
+    def write(self, order: StoredOrder, lease: float | None) -> bool:
         """Store an order and, with no lease, let go of it. Say if the worker still had it."""
-        refusal = order.refusal and json.dumps([type(order.refusal).__name__, *order.refusal.args])
         # The registry's own receipt is kept, whoever has the order by now.
         is_anyones = bool(order.receipt and not order.receipt.recovered)
-        return bool(
-            self.store.run(
-                f"""UPDATE eppfee_orders SET state = ?, intent = ?, receipt = ?, refusal = ?,
-                    worker = ?, updated = NOW, alive_until = {"NOW + ?" if lease else "?"}
-                WHERE account = ? AND key = ? AND (worker = ? OR ?)""",
-                order.state,
-                order.intent and order.intent.to_json(),
-                order.receipt and order.receipt.to_json(),
-                *(
-                    refusal,
-                    order.worker,
-                    lease or 0,
-                    order.account,
-                    order.key,
-                    order.worker,
-                    is_anyones,
-                ),
-            ).changed
+        # The books date an order that is tried again much later by the try that can be billed.
+        result = self.store.run(
+            f"""UPDATE eppfee_orders
+            SET state = ?, intent = ?, receipt = ?, refusal = ?, details = ?, worker = ?,
+                updated = NOW, alive_until = {"NOW + ?" if lease else "?"},
+                created = CASE WHEN ? AND state = 'not-applied' AND created < NOW - 3600
+                    THEN NOW ELSE created END
+            WHERE account = ? AND key = ? AND settled_by IS NULL
+                AND (worker = ? AND alive_until > 0 OR ?)""",
+            *(*write_outcome(order), order.worker, lease or 0, order.state == "unknown"),
+            *(order.account, order.key, order.worker, is_anyones),
         )
-
-    def has_rival(self, order: Order) -> bool:
-        """Say whether another order may have made the same change since this one was placed."""
-        rivals = self.store.run(
-            """SELECT 1 FROM eppfee_orders WHERE name = ? AND account = ? AND command = ?
-                AND key <> ? AND state <> 'not-applied' AND updated >= ? LIMIT 1""",
-            *(order.name, order.account, order.command, order.key, order.created.timestamp()),
-        )
-        return bool(rivals.rows)
-
-    def each(self, account: str | None, state: str | None) -> Iterator[Order]:
-        """Yield the orders, oldest first, a page at a time."""
-        wanted = {name: value for name, value in (("account", account), ("state", state)) if value}
-        sql = (
-            f"SELECT {_COLUMNS} FROM eppfee_orders WHERE (created, account, key) > (?, ?, ?) "
-            f"{''.join(f'AND {name} = ? ' for name in wanted)}"
-            f"ORDER BY created, account, key LIMIT {_PAGE}"
-        )
-        after: Sequence[Any] = (0.0, "", "")
-        while rows := self.store.run(sql, *after, *wanted.values()).rows:
-            yield from map(self._order, rows)
-            after = (rows[-1][-1], *rows[-1][:2])
+        return bool(result.changed)

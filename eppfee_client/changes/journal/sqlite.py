@@ -2,17 +2,19 @@
 
 import sqlite3
 import time
+from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from eppfee_client.changes.journal.store import Store
+from eppfee_client.changes.journal.store import Result, Store
 
 
 class SqliteStore(Store):
     """The file must be on a local disk: write-ahead logging needs shared memory."""
 
     now = "((julianday('now') - 2440587.5) * 86400)"
-    parameter = "?"
+    list_tables = "SELECT name FROM sqlite_master WHERE type = 'table'"
     failures = (sqlite3.Error, OSError)
 
     def __init__(self, path: Path, timeout: float) -> None:
@@ -27,6 +29,8 @@ class SqliteStore(Store):
             try:
                 connection.execute("PRAGMA journal_mode = WAL")
                 connection.execute("PRAGMA synchronous = FULL")
+                # On macOS, a plain fsync leaves the data in the disk's own cache.
+                connection.execute("PRAGMA fullfsync = ON")
                 return connection
             except sqlite3.Error as error:
                 # SQLite does not wait for a process that is changing the mode at the same time.
@@ -35,12 +39,16 @@ class SqliteStore(Store):
                     raise
                 time.sleep(0.01)
 
-    def lock_schema(self, connection: Any) -> None:
-        connection.execute("BEGIN IMMEDIATE")
-
-    def has_schema(self, connection: Any) -> bool:
-        query = "SELECT 1 FROM sqlite_master WHERE name = 'eppfee_schema'"
-        return connection.execute(query).fetchone() is not None
+    def transact(
+        self, connection: Any, sql: str, parameters: Sequence[object], seconds: float
+    ) -> Result:
+        statements, values = sql.split(";"), iter(parameters)
+        with connection:
+            if len(statements) > 1:
+                connection.execute("BEGIN IMMEDIATE")
+            for statement in statements:
+                cursor = connection.execute(statement, [*islice(values, statement.count("?"))])
+            return Result(cursor.fetchall(), cursor.rowcount)
 
     def explain(self, error: Exception) -> str:
         name = getattr(error, "sqlite_errorname", "")

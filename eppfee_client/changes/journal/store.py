@@ -3,43 +3,34 @@
 import os
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 from weakref import WeakSet
 
+from eppfee_client.changes.journal import schema
 from eppfee_client.models.errors import JournalError
 
-SCHEMA_VERSION = 1
-
-# Times are seconds since 1970, by the database's clock. `request` says what the key is for.
-_SCHEMA = (
-    """CREATE TABLE eppfee_orders (
-        account TEXT NOT NULL, key TEXT NOT NULL, request TEXT NOT NULL,
-        command TEXT NOT NULL, name TEXT NOT NULL, state TEXT NOT NULL,
-        intent TEXT, receipt TEXT, refusal TEXT,
-        worker TEXT NOT NULL, alive_until DOUBLE PRECISION NOT NULL,
-        created DOUBLE PRECISION NOT NULL, updated DOUBLE PRECISION NOT NULL,
-        PRIMARY KEY (account, key))""",
-    "CREATE INDEX eppfee_orders_by_name ON eppfee_orders (name)",
-    "CREATE INDEX eppfee_orders_by_age ON eppfee_orders (created, account, key)",
-    f"INSERT INTO eppfee_schema VALUES ({SCHEMA_VERSION})",
-)
+# A connection that was open may have gone silent in a failover. A new one is tried after this.
+_PATIENCE_WITH_OLD_CONNECTION = 5.0
 
 
 class Result(NamedTuple):
-    """The rows that a statement gave, and how many it changed."""
+    """The rows that the last statement gave, and how many it changed."""
 
     rows: Sequence[Sequence[Any]]
     changed: int
 
 
 class Store(ABC):
-    """One connection, opened when needed. Each statement is a durable transaction. It blocks."""
+    """One connection, opened when needed. It blocks."""
 
-    #: SQL for the time, and the mark of a parameter.
+    #: SQL for the time.
     now: str
-    parameter: str
+    #: SQL for the names of the tables.
+    list_tables: str
+    #: SQL, with a final semicolon, that keeps other processes from making tables meanwhile.
+    lock_schema = ""
     failures: tuple[type[Exception], ...]
 
     def __init__(self, place: str, timeout: float) -> None:
@@ -55,29 +46,31 @@ class Store(ABC):
         """Return a connection in autocommit mode."""
 
     @abstractmethod
-    def lock_schema(self, connection: Any) -> None:
-        """Begin a transaction that no other process can have at the same time."""
-
-    @abstractmethod
-    def has_schema(self, connection: Any) -> bool:
-        """Say whether the table of the version exists."""
+    def transact(
+        self, connection: Any, sql: str, parameters: Sequence[object], seconds: float
+    ) -> Result:
+        """Run statements as one durable transaction. `seconds` bounds the wait for a server."""
 
     def explain(self, error: Exception) -> str:
         """Return the cause of a failure, with nothing secret."""
         return " ".join(str(error).split())
 
     def run(self, sql: str, *parameters: object) -> Result:
-        """Run a statement that is safe to repeat, with ? for parameters and NOW for the time."""
-        sql = sql.replace("NOW", self.now).replace("?", self.parameter)
+        """Run a transaction that is safe to repeat.
+
+        Semicolons part its statements, ? stands for a parameter, and NOW for the time.
+        """
+        sql = sql.replace("NOW", self.now)
         if not self._lock.acquire(timeout=self.timeout):
             raise self.failure(f"no answer in {self.timeout:g} s")
         try:
             while True:
                 is_fresh = self._connection is None
+                patience = min(self.timeout / 2, _PATIENCE_WITH_OLD_CONNECTION)
                 try:
                     self._connection = self._connection or self._open()
-                    cursor = self._connection.execute(sql, parameters)
-                    return Result(cursor.fetchall() if cursor.description else (), cursor.rowcount)
+                    seconds = self.timeout if is_fresh else patience
+                    return self.transact(self._connection, sql, parameters, seconds)
                 except self.failures as error:
                     cause = self.explain(error)
                 self._disconnect()
@@ -93,22 +86,31 @@ class Store(ABC):
     def _open(self) -> Any:
         connection = self.connect()
         try:
-            if not self.has_schema(connection):
-                self.lock_schema(connection)
-                if not self.has_schema(connection):
-                    for sql in ("CREATE TABLE eppfee_schema (version INTEGER NOT NULL)", *_SCHEMA):
-                        connection.execute(sql)
-                connection.execute("COMMIT")
-            [version] = connection.execute("SELECT max(version) FROM eppfee_schema").fetchone()
-            if version != SCHEMA_VERSION:
-                raise self.failure(
-                    f"it has version {version}, and this release reads version {SCHEMA_VERSION}. "
-                    "Upgrade eppfee-client"
-                )
+            self._prepare(lambda sql: self.transact(connection, sql, (), self.timeout).rows)
         except BaseException:
             connection.close()
             raise
         return connection
+
+    def _prepare(self, run: Callable[[str], Sequence[Sequence[Any]]]) -> None:
+        """Refuse a newer journal, and add what this one lacks."""
+        tables = {name for [name] in run(self.list_tables)}
+        if "eppfee_schema" in tables:
+            [[version]] = run("SELECT max(version) FROM eppfee_schema")
+            if version != schema.VERSION:
+                raise self.failure(
+                    f"it has version {version}, and this release reads version {schema.VERSION}. "
+                    "Upgrade eppfee-client"
+                )
+        for table, step in schema.STEPS.items():
+            try:
+                if table not in tables:
+                    run(self.lock_schema + step)
+            except self.failures as error:
+                with suppress(*self.failures):  # Another process may just have taken the step.
+                    tables = {name for [name] in run(self.list_tables)}
+                if table not in tables:
+                    raise error
 
     def _disconnect(self) -> None:
         connection, self._connection = self._connection, None

@@ -1,0 +1,53 @@
+"""Whether another order may have made the effect that a look-up shows. No I/O."""
+
+from datetime import timedelta
+
+from eppfee_client.changes.journal.rows import StoredOrder
+from eppfee_client.changes.recovery.evidence import Effect
+from eppfee_client.models.intents import Intent
+
+#: How long a registry may take to carry out a create that it has queued.
+LONGEST_QUEUE = timedelta(days=31)
+# No registry is expected to take longer to show a change.
+_LONGEST_LAG = timedelta(minutes=10)
+# Replies and infos may write one expiry in different zones, or as a bare day.
+_SAME_EXPIRY = timedelta(days=2)
+_SAME_TIME = timedelta(seconds=1)
+
+_MOVES_THE_EXPIRY = ("renew", "transfer", "restore", "restore-report")
+
+
+def may_have_made(other: StoredOrder, effect: Effect, lost: Intent) -> bool:
+    """Say whether an order on the same name may have made the effect, instead of the lost one."""
+    if other.command not in (_MOVES_THE_EXPIRY if lost.command == "renew" else [lost.command]):
+        return False
+    theirs, receipt = other.intent, other.receipt
+    is_answered = receipt is not None and not receipt.recovered
+    ended = other.updated if is_answered or not theirs else theirs._overdue or other.updated
+    # How long before the lost command the other one was over.
+    gap = lost._attempts[0].by_us - ended
+    before = lost._before
+
+    if lost.command == "create":
+        if receipt is None or receipt.pending:
+            return True
+        if receipt.created and effect.created and gap > timedelta(0):
+            return abs(receipt.created - effect.created) < _SAME_TIME
+    if gap > _LONGEST_LAG:
+        return False
+    if lost.command == "renew" and before.expires:
+        if receipt and receipt.expires:
+            return receipt.expires > before.expires + _SAME_EXPIRY
+        started_from = theirs._before.expires if theirs else None
+        is_shown_before = started_from is not None and started_from < before.expires
+        return not (is_shown_before and gap > timedelta(0))
+    if receipt and receipt.transfer and effect.transfer:
+        requests = receipt.transfer.requested, effect.transfer.requested
+        if requests[0] and requests[1]:
+            return abs(requests[0] - requests[1]) < _SAME_TIME
+    if lost.command == "update" and theirs:
+        ours = {*lost._expectation.wanted, *lost._expectation.unwanted}
+        overlaps = not ours or ours & {*theirs._expectation.wanted, *theirs._expectation.unwanted}
+        # After an update that cost nothing and is over, the object is as both callers want it.
+        return bool(overlaps and (lost.agreed or gap <= timedelta(0)))
+    return True
