@@ -50,6 +50,7 @@ from eppfee_client.models.errors import (
 )
 from eppfee_client.models.intents import Intent
 from eppfee_client.models.money import Category, Credit, Fee, Price
+from eppfee_client.models.orders import Order
 from eppfee_client.models.period import Period
 from eppfee_client.models.quotes import Quote, Quotes
 from eppfee_client.models.receipts import Balance, Receipt, Transfer
@@ -162,6 +163,7 @@ __all__ = [
     "Namestore",
     "ObjectExists",
     "ObjectNotFound",
+    "Order",
     "OrderConflict",
     "OutcomeUnknown",
     "PendingResult",

@@ -25,9 +25,10 @@ from eppfee_client.changes.receipts import (
     shows_both_sides,
 )
 from eppfee_client.changes.recovery.domains import is_deleted
-from eppfee_client.changes.recovery.evidence import Effect
+from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
 from eppfee_client.changes.recovery.look_ups import auth_code_set_by
 from eppfee_client.changes.recovery.observer import Observer
+from eppfee_client.changes.rivals import owns_effect
 from eppfee_client.extensions.rgp import restore_statuses
 from eppfee_client.models.errors import CommandError, EppError, OutcomeUnknown, TransportError
 from eppfee_client.models.intents import Attempt, Intent
@@ -61,6 +62,15 @@ class ChangeContext:
     resend: bool
     #: Told of a change that was applied or, with no receipt, may have been.
     on_change: Callable[[Intent, Receipt | None], None]
+
+    async def look_up(
+        self, intent: Intent, command: Command[Any] | None, claim: Claim | None
+    ) -> tuple[Verdict, Evidence]:
+        """Say what became of a lost command. An effect that may be another order's is unclear."""
+        verdict, evidence = await self.observer.verdict(intent, command)
+        if claim and isinstance(verdict, Effect) and not await owns_effect(claim, intent, verdict):
+            return Seen.UNCLEAR, evidence
+        return verdict, evidence
 
     async def pause_after_look(self, looks: int) -> None:
         """Wait `settle_time`, and ever longer for a registry that lags."""
@@ -208,9 +218,7 @@ class Delivery:
         return replace(intent, _overdue=datetime.now(UTC) + timedelta(seconds=seconds))
 
     async def _look(self) -> None:
-        verdict, evidence = await self._context.observer.verdict(
-            self._intent, self._command, self._claim
-        )
+        verdict, evidence = await self._context.look_up(self._intent, self._command, self._claim)
         if isinstance(verdict, Effect):
             self._recovered = recovered_receipt(verdict, evidence, auth_code_set_by(self._command))
         seen = (*self._known.seen, Seen.EFFECT if isinstance(verdict, Effect) else verdict)

@@ -94,6 +94,8 @@ class OrderDesk:
         journal, key = self._journal, intent.order
         if not (journal and key and (order := await journal.get(key))):
             return await self._changes.resolve(intent)
+        if order.state == "not-applied" and not order.is_being_worked_on:
+            return None
         async with journal.working_on(
             key, Request(order.request, order.command, order.name)
         ) as claim:

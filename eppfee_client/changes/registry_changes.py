@@ -21,6 +21,7 @@ from eppfee_client.changes.journal.journal import Claim
 from eppfee_client.changes.payment import Agreed, Payment, Pricer
 from eppfee_client.changes.receipts import own_side, shows_both_sides, shows_gainers_fee
 from eppfee_client.changes.recent_changes import RecentChanges
+from eppfee_client.changes.recovery.evidence import RegistrarIds
 from eppfee_client.changes.recovery.look_ups import expectation_of, looks_before
 from eppfee_client.changes.recovery.observer import Observer
 from eppfee_client.changes.renewals import (
@@ -85,6 +86,11 @@ class RegistryChanges:
             on_change=self._note,
         )
         self._locks: WeakValueDictionary[str, _ObjectLock] = WeakValueDictionary()
+
+    @property
+    def ids(self) -> RegistrarIds:
+        """The registrar ids that are known to be ours."""
+        return self._observer.ids
 
     async def execute(
         self, command: Command[Data], payment: Payment | None = None, claim: Claim | None = None

@@ -34,7 +34,7 @@ async def _look_until_decided(
     receipt = None
     while True:
         is_overdue = _seconds_until_overdue(intent) <= 0
-        verdict, evidence = await context.observer.verdict(intent, command, claim)
+        verdict, evidence = await context.look_up(intent, command, claim)
         if isinstance(verdict, Effect):
             receipt = recovered_receipt(verdict, evidence, None)
         seen += (Seen.EFFECT if isinstance(verdict, Effect) else verdict,)

@@ -15,6 +15,8 @@ from typing import Any, Self, TypeVar
 
 from anyio.abc import TaskGroup
 
+from eppfee_client.changes.bookkeeper import Bookkeeper
+from eppfee_client.changes.journal.books import Selection
 from eppfee_client.changes.journal.journal import Journal
 from eppfee_client.changes.order_desk import OrderDesk
 from eppfee_client.changes.payment import Payment
@@ -25,7 +27,7 @@ from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.checks.router import CheckRouter
 from eppfee_client.checks.stream import Names
 from eppfee_client.client.mapping import Item, map_calls
-from eppfee_client.client.messages import MessageQueue
+from eppfee_client.client.messages import Acknowledged, MessageQueue
 from eppfee_client.client.options import ClientOptions, taking
 from eppfee_client.client.profiles import load_profile
 from eppfee_client.extensions.balance import BalanceInfo
@@ -35,6 +37,7 @@ from eppfee_client.models.amounts import Amount
 from eppfee_client.models.errors import EppError, InvalidArgument
 from eppfee_client.models.intents import Intent
 from eppfee_client.models.money import Price
+from eppfee_client.models.orders import Order
 from eppfee_client.models.period import PeriodLike
 from eppfee_client.models.quotes import Quote, Quotes
 from eppfee_client.models.receipts import Balance, Receipt
@@ -148,6 +151,8 @@ class Client(Reentrant):
         )
         journal = None if options.journal is None else Journal(options.journal, self._pool)
         self._orders = OrderDesk(self._pool, self._changes, journal)
+        self._books = journal and Bookkeeper(self._pool, self._changes, journal)
+        self._acknowledged = Acknowledged()
 
     def _fresh_copy(self) -> "Client":
         """Return a client with no sessions, for another process or loop. It knows our passwords."""
@@ -560,15 +565,44 @@ class Client(Reentrant):
         """Remove a message, given as itself or by its id, from the queue."""
         await self._data(PollAck(message.id if isinstance(message, Message) else message), ())
 
-    def messages(self, *, wait: float | None = None) -> AsyncIterator[Message]:
+    def messages(
+        self, *, wait: float | None = None, record: bool = False
+    ) -> AsyncIterator[Message]:
         """Iterate over the queue. A message is acknowledged only when the next one is asked for.
 
         So one whose handling raised, or left the loop, comes again. The iteration ends when the
-        queue is empty, unless `wait` gives the seconds after which to look again.
+        queue is empty, unless `wait` gives the seconds after which to look again. It then waits
+        through outages too.
+
+        With `record`, a message that moves money or ends an order first gets a row in the journal.
         """
+        if not isinstance(record, bool) or (record and not self._books):
+            raise InvalidArgument("record= is True or False, and needs a client with a journal=")
         return MessageQueue(
-            self.poll, self.acknowledge, None if wait is None else check_seconds(wait, "wait")
+            pool=self._pool,
+            poll=self.poll,
+            acknowledge=self.acknowledge,
+            record=self._books.record if record and self._books else None,
+            acknowledged=self._acknowledged,
+            wait=None if wait is None else check_seconds(wait, "wait"),
         )
+
+    def orders(
+        self,
+        *,
+        since: date | None = None,
+        until: date | None = None,
+        state: str | None = None,
+        name: str | None = None,
+    ) -> AsyncIterator[Order]:
+        """Iterate over this account's orders and recorded messages, oldest first.
+
+        `since` and `until` are aware datetimes, or dates in UTC; `until` is not included. `state`
+        is "applied", "not-applied" or "unknown". Only the journal is read.
+        """
+        if self._books is None:
+            raise InvalidArgument("orders() needs a client with a journal=")
+        return self._books.rows(Selection(since=since, until=until, state=state, name=name))
 
     @traced
     async def balance(self) -> Balance | None:

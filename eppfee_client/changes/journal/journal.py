@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
+from datetime import datetime
 from typing import Any, TypeVar
 
 import anyio
@@ -14,9 +15,7 @@ from eppfee_client.changes.billing_hook import despite_cancellation
 from eppfee_client.changes.journal.leases import Leases
 from eppfee_client.changes.journal.location import open_store
 from eppfee_client.changes.journal.orders import OrderTable, Request
-from eppfee_client.changes.journal.rivals import LONGEST_QUEUE, may_have_made
 from eppfee_client.changes.journal.rows import StoredOrder
-from eppfee_client.changes.recovery.evidence import Effect
 from eppfee_client.models.errors import CommandError, EppError, JournalError, OrderConflict
 from eppfee_client.models.intents import Intent
 from eppfee_client.models.orders import State
@@ -166,21 +165,11 @@ class Claim:
         age = max(now - then for now, then in zip(_clocks(), self._confirmed, strict=True))
         return age < self._journal.lease / 2
 
-    async def owns(self, intent: Intent, effect: Effect) -> bool:
-        """Say whether an effect, which a look-up has just shown, can be no other order's.
-
-        Every order is stored as unknown before it is sent, and that row is its claim on any
-        effect. So whichever order made this one was in the journal before the look-up, and of two
-        that could have, neither gets it.
-        """
-        journal, since = self._journal, intent._attempts[0].by_us - LONGEST_QUEUE
-        try:
-            orders = await journal.run(journal.table.about, journal.account, intent.name, since)
-        except JournalError as error:
-            log.warning("cannot tell whose %s %s was: %s", intent.command, intent.name, error)
-            return False
-        others = (order for order in orders if order.key != self.order.key)
-        return not any(may_have_made(other, effect, intent) for other in others)
+    async def other_orders(self, since: datetime) -> list[StoredOrder]:
+        """Return the other orders on the same name that were applied, or may have been."""
+        journal = self._journal
+        orders = await journal.run(journal.table.about, journal.account, self.order.name, since)
+        return [order for order in orders if order.key != self.order.key]
 
     def note(self, intent: Intent, receipt: Receipt | None) -> None:
         """Note an outcome. With no receipt, it is unknown if the intent has a lost attempt."""

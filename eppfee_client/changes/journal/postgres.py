@@ -7,7 +7,6 @@ psycopg_pool would not help: it cannot end a statement on a connection that has 
 
 import codecs
 import math
-
 import re
 import socket
 import threading

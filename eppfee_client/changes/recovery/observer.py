@@ -6,8 +6,7 @@ from time import monotonic
 from typing import Any
 
 from eppfee_client.changes.decision import Seen
-from eppfee_client.changes.journal.journal import Claim
-from eppfee_client.changes.recovery.evidence import Effect, Evidence, RegistrarIds, Verdict
+from eppfee_client.changes.recovery.evidence import Evidence, RegistrarIds, Verdict
 from eppfee_client.changes.recovery.look_ups import judge, look_ups_for, read_snapshot
 from eppfee_client.models.errors import CommandError, EppError
 from eppfee_client.models.intents import Intent, Snapshot
@@ -76,9 +75,9 @@ class Observer:
         return Snapshot()
 
     async def verdict(
-        self, intent: Intent, command: Command[Any] | None, claim: Claim | None
+        self, intent: Intent, command: Command[Any] | None
     ) -> tuple[Verdict, Evidence]:
-        """Look a lost command up, and say what that shows. An order must also own the effect."""
+        """Look a lost command up, and say what that shows."""
         try:
             after = await self.look(intent, command)
         except EppError as error:
@@ -87,10 +86,7 @@ class Observer:
         if judge(Evidence(intent, after, self.ids)) is Seen.UNCLEAR and after.found:
             await self.learn_our_id(other_than=intent.name)
         evidence = Evidence(intent, after, self.ids)
-        verdict = judge(evidence)
-        if claim and isinstance(verdict, Effect) and not verdict.is_unmistakable:
-            verdict = verdict if await claim.owns(intent, verdict) else Seen.UNCLEAR
-        return verdict, evidence
+        return judge(evidence), evidence
 
     def note(self, intent: Intent, receipt: Receipt) -> None:
         """Note what a receipt tells of who we are."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import date
 from functools import partial
 from typing import Any, Self, TypeVar
 
@@ -12,6 +13,7 @@ from eppfee_client.client.options import ClientOptions, taking
 from eppfee_client.client.profiles import load_profile
 from eppfee_client.client.registries import Registries
 from eppfee_client.models.errors import ClientClosed
+from eppfee_client.models.orders import Order
 from eppfee_client.pool.stats import Stats
 from eppfee_client.protocol.command import Command
 from eppfee_client.protocol.greeting import Greeting
@@ -88,10 +90,22 @@ class BlockingClient(Blocking):
         loop = self._runner.loop()
         return loop.call(partial(self._target.execute, command))
 
-    def messages(self, *, wait: float | None = None) -> Iterator[Message]:
+    def messages(self, *, wait: float | None = None, record: bool = False) -> Iterator[Message]:
         """Iterate over the queue. A message is acknowledged only when the next one is asked for."""
         loop = self._runner.loop()
-        return loop.iterate(self._target.messages(wait=wait))
+        return loop.iterate(self._target.messages(wait=wait, record=record))
+
+    def orders(
+        self,
+        *,
+        since: date | None = None,
+        until: date | None = None,
+        state: str | None = None,
+        name: str | None = None,
+    ) -> Iterator[Order]:
+        """Iterate over this account's orders and recorded messages, oldest first."""
+        loop = self._runner.loop()
+        return loop.iterate(self._target.orders(since=since, until=until, state=state, name=name))
 
     def close(self) -> None:
         """Log out, hang up and stop the client's thread, unless other clients run on it."""

@@ -1,13 +1,18 @@
-"""Whether another order may have made the effect that a look-up shows. No I/O."""
+"""Whether another order may have made the effect that a look-up shows."""
 
+import logging
 from datetime import timedelta
 
+from eppfee_client.changes.journal.journal import Claim
 from eppfee_client.changes.journal.rows import StoredOrder
 from eppfee_client.changes.recovery.evidence import Effect
+from eppfee_client.models.errors import JournalError
 from eppfee_client.models.intents import Intent
 
-#: How long a registry may take to carry out a create that it has queued.
-LONGEST_QUEUE = timedelta(days=31)
+log = logging.getLogger("eppfee_client.client")
+
+# How long a registry may take to carry out a create that it has queued.
+_LONGEST_QUEUE = timedelta(days=31)
 # No registry is expected to take longer to show a change.
 _LONGEST_LAG = timedelta(minutes=10)
 # Replies and infos may write one expiry in different zones, or as a bare day.
@@ -17,7 +22,24 @@ _SAME_TIME = timedelta(seconds=1)
 _MOVES_THE_EXPIRY = ("renew", "transfer", "restore", "restore-report")
 
 
-def may_have_made(other: StoredOrder, effect: Effect, lost: Intent) -> bool:
+async def owns_effect(claim: Claim, lost: Intent, effect: Effect) -> bool:
+    """Say whether an effect, which a look-up has just shown, can be no other order's.
+
+    Every order is stored as unknown before it is sent, and that row is its claim on any effect.
+    So the order that made this one was in the journal before the look-up. If two could have made
+    it, each finds the other's row, and neither gets a receipt.
+    """
+    if effect.is_unmistakable:
+        return True
+    try:
+        others = await claim.other_orders(since=lost._attempts[0].by_us - _LONGEST_QUEUE)
+    except JournalError as error:
+        log.warning("cannot tell whose %s %s was: %s", lost.command, lost.name, error)
+        return False
+    return not any(_may_have_made(other, effect, lost) for other in others)
+
+
+def _may_have_made(other: StoredOrder, effect: Effect, lost: Intent) -> bool:
     """Say whether an order on the same name may have made the effect, instead of the lost one."""
     if other.command not in (_MOVES_THE_EXPIRY if lost.command == "renew" else [lost.command]):
         return False
