@@ -28,7 +28,7 @@ class Bookkeeper:
         rows = self._books.rows(replace(selection, account=self._journal.account))
         while True:
             self._pool.check_usable()
-            if not (page := await self._journal.run(list, islice(rows, PAGE))):
+            if not (page := await self._journal.run(lambda: [*islice(rows, PAGE)])):
                 return
             for row in page:
                 yield row

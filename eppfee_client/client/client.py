@@ -151,7 +151,7 @@ class Client(Reentrant):
         )
         journal = None if options.journal is None else Journal(options.journal, self._pool)
         self._orders = OrderDesk(self._pool, self._changes, journal)
-        self._books = journal and Bookkeeper(self._pool, self._changes, journal)
+        self._books = Bookkeeper(self._pool, self._changes, journal) if journal else None
         self._acknowledged = Acknowledged()
 
     def _fresh_copy(self) -> "Client":

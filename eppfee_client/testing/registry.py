@@ -16,7 +16,7 @@ from eppfee_client.testing.net.backend import Backend
 from eppfee_client.testing.net.https import PATH
 from eppfee_client.testing.net.server import Path, Server, server_context
 from eppfee_client.testing.settings import Prices, Settings, several
-from eppfee_client.testing.state import OTHER_REGISTRAR, Domain, LedgerEntry, Message, State
+from eppfee_client.testing.state import OTHER_REGISTRAR, Domain, LedgerEntry, State
 from eppfee_client.testing.tiers import STANDARD, Amount, Tier, made_up_prices, to_money
 from eppfee_client.testing.traffic import RecordedCommand, Traffic
 
@@ -193,10 +193,20 @@ class SandboxRegistry(Settings):
         with self._lock:
             scenario.settle_transfer(self, self._state, name, approve=approve)
 
-    def add_message(self, text: str) -> None:
-        """Queue a poll message that is only a text."""
+    def settle_create(self, name: str, *, approve: bool = True) -> None:
+        """End a create that `create_queue` holds; a failure refunds it. Queues a message."""
         with self._lock:
-            self._state.queue(Message(text))
+            scenario.settle_create(self._state, name, approve=approve)
+
+    def auto_renew(self, name: str) -> None:
+        """Renew one of the client's domains for a year, and bill it. Queues a message."""
+        with self._lock:
+            scenario.auto_renew(self, self._state, name)
+
+    def add_message(self, text: str, *, data: str = "", extension: str = "") -> None:
+        """Queue a poll message, with any XML inside its `<resData>` and its `<extension>`."""
+        with self._lock:
+            scenario.add_message(self._state, text, data, extension)
 
     def add_low_balance_notice(self) -> None:
         """Queue a low-balance poll message, with the account as it is now."""

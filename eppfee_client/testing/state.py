@@ -119,12 +119,23 @@ class Host:
 
 
 @dataclass(frozen=True, slots=True)
+class QueuedCreate:
+    """A create that was billed and answered with 1001, and is not carried out yet."""
+
+    domain: Domain
+    bill: Bill
+    client_trid: str | None
+    server_trid: str
+
+
+@dataclass(frozen=True, slots=True)
 class Message:
     """A poll message. Its `bill` is written in the dialect of whichever session reads it."""
 
     text: str
     data: str = ""
     bill: Bill | None = None
+    extension: str = ""
     queued: datetime = field(default_factory=now)
 
 
@@ -137,6 +148,7 @@ class State:
         self.ledger: list[LedgerEntry] = []
         self.domains: dict[str, Domain] = {}
         self.applications: dict[str, Domain] = {}
+        self.queued_creates: list[QueuedCreate] = []
         self.contacts: dict[str, Contact] = {}
         self.hosts: dict[str, Host] = {}
         self.messages: dict[str, Message] = {}
@@ -177,6 +189,13 @@ class State:
     def as_shown(self, name: str) -> Domain | None:
         """A domain as queries see it."""
         return self._unseen[name][0] if name in self._unseen else self.domains.get(name)
+
+    def finish_create(self, queued: QueuedCreate) -> None:
+        """Carry a create out, if it is still queued. A domain of that name stays as it is."""
+        if queued in self.queued_creates:
+            self.queued_creates.remove(queued)
+            name = queued.domain.name
+            self.store(name, self.domains.get(name, queued.domain))
 
     def undo(self, name: str, before: Domain | None, entries: list[LedgerEntry]) -> None:
         """Take a command back, with its charges."""

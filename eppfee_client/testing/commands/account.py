@@ -22,7 +22,8 @@ def poll(call: Call) -> Result:
     number, message = next(iter(messages.items()))
     details = leaf("qDate", message.queued) + leaf("msg", message.text)
     fees = report(call, message.bill) if message.bill else ""
-    return Result(1301, message.data, fees, tag("msgQ", details, count=len(messages), id=number))
+    queue = tag("msgQ", details, count=len(messages), id=number)
+    return Result(1301, message.data, message.extension + fees, queue)
 
 
 def poll_ack(call: Call) -> Result:

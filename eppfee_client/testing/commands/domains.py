@@ -1,6 +1,7 @@
 """A domain's life: create, renew, update, delete and restore."""
 
 from dataclasses import replace
+from functools import partial
 
 from eppfee_client.testing.commands import launch, secdns, tokens
 from eppfee_client.testing.commands.billing import agreed_bill, charge, refund
@@ -21,7 +22,7 @@ from eppfee_client.testing.epp_xml.reading import (
 )
 from eppfee_client.testing.epp_xml.replies import Refusal, Result
 from eppfee_client.testing.pricing.bills import Bill
-from eppfee_client.testing.state import Domain, add_years, new_auth_code
+from eppfee_client.testing.state import Domain, QueuedCreate, add_years, new_auth_code
 
 
 def create(call: Call) -> Result:
@@ -60,9 +61,10 @@ def create(call: Call) -> Result:
         return Result(1001, data, launch.file_application(call, domain) + charge(call, bill))
     domain = replace(domain, rgp_status="addPeriod", refund=bill.net)
     if wait := call.settings.create_queue:
-        state = call.state
-        state.later(wait, lambda: state.store(call.name, state.domains.get(call.name, domain)))
-        return Result(1001, data, charge(call, bill))
+        queued = QueuedCreate(domain, bill, call.request.client_trid, f"QUEUED-{domain.roid}")
+        call.state.queued_creates.append(queued)
+        call.state.later(wait, partial(call.state.finish_create, queued))
+        return Result(1001, data, charge(call, bill), server_trid=queued.server_trid)
     call.state.store(domain.name, domain)
     return Result(1000, data, charge(call, bill))
 

@@ -61,6 +61,8 @@ class Result:
     extension: str = ""
     queue: str = ""
     reason: str | None = None
+    #: Set where a later message must repeat it.
+    server_trid: str | None = None
 
     @property
     def ends_session(self) -> bool:
@@ -77,7 +79,7 @@ class Result:
             f"{reason or ''}</result>{self.queue}"
             f"{self.data and tag('resData', self.data)}"
             f"{self.extension and tag('extension', self.extension)}"
-            f"<trID>{leaf('clTRID', client_trid)}<svTRID>{server_trid}</svTRID></trID></response>"
+            f"<trID>{leaf('clTRID', client_trid)}{leaf('svTRID', self.server_trid or server_trid)}</trID></response>"
         )
 
 

@@ -2,33 +2,19 @@
 
 import logging
 import pickle
-import sqlite3
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
 import anyio
-import psycopg
 import pytest
 
 import eppfee_client as epp
 from eppfee_client import InvalidArgument, JournalError, OrderConflict, OutcomeUnknown
 from eppfee_client.testing import Fault
+from tests.journals import sql
 from tests.support import closed_port, connect, together, until
 
 pytestmark = pytest.mark.anyio
-
-
-def sql(journal, statement):
-    is_postgres = journal.startswith("postgresql")
-    opened = (
-        psycopg.connect(journal, autocommit=True)
-        if is_postgres
-        else sqlite3.connect(journal, isolation_level=None)
-    )
-    with closing(opened):
-        cursor = opened.execute(statement)
-        return cursor.fetchall() if cursor.description else None
 
 
 @pytest.fixture
