@@ -37,6 +37,7 @@ bench: $(VENV)/.test-installed
 
 soak: $(VENV)/.test-installed
 	$(BIN)/python -m tests.soak
+	$(BIN)/python -m tests.soak_journal
 
 fuzz: $(VENV)/.test-installed
 	$(BIN)/python -m tests.fuzz

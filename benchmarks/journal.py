@@ -1,4 +1,7 @@
-"""What a journal adds to an order. Run as `python -m benchmarks.journal`."""
+"""What a journal adds to an order, and how it bears many callers.
+
+Run as `python -m benchmarks.journal`.
+"""
 
 import sys
 import tempfile
@@ -11,11 +14,13 @@ import anyio
 
 from benchmarks.checks import our_client
 from benchmarks.registry import Registry, registry
+from eppfee_client import Client
 from eppfee_client.changes.journal.location import open_store
-from tests.servers import PostgresServer, find_initdb
+from tests.servers import Network, PostgresServer, find_initdb
 
 ORDERS = 300
 TARGET_MS = 10
+CROWD_ORDERS = 3000
 
 # Copies of a real order, under keys and names that are spread through the indexes.
 FILL = """
@@ -63,6 +68,38 @@ def measure(kind: str, journal: str) -> bool:
     return max(medians) < TARGET_MS
 
 
+async def orders_per_second(journal: str, callers: int) -> float:
+    """The same creates each time, shared among the callers. Any that fails ends the run."""
+    waiting = iter(range(1, CROWD_ORDERS + 1))
+
+    async def call(client: Client) -> None:
+        for number in waiting:
+            await client.create(f"name{number}.example", max_fee=10**6, order=f"order-{number}")
+
+    with registry() as server:
+        async with our_client(server, journal=journal) as client:
+            await client.create("name0.example", max_fee=10**6, order="order-0")
+            started = time.perf_counter()
+            async with anyio.create_task_group() as tasks:
+                for _ in range(callers):
+                    tasks.start_soon(call, client)
+            return CROWD_ORDERS / (time.perf_counter() - started)
+
+
+def measure_crowd(postgres: PostgresServer) -> bool:
+    rates = []
+    with Network(postgres.port, delay=0.005) as network:
+        for callers in (30, 3000):
+            journal = postgres.new_database().replace(f":{postgres.port}/", f":{network.port}/")
+            rates.append(anyio.run(orders_per_second, journal, callers))
+            print(f"PostgreSQL 5 ms away, {callers:,} callers: {rates[-1]:.1f} orders a second")
+    share = rates[1] / rates[0]
+    print(
+        f"The second is {share:.0%} of the first (target 90%):", "met" if share >= 0.9 else "MISSED"
+    )
+    return share >= 0.9
+
+
 def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         met = measure("SQLite", str(Path(folder, "orders.db")))
@@ -70,7 +107,9 @@ def main() -> int:
         print("PostgreSQL is not installed, and was not measured")
         return not met
     with PostgresServer() as postgres:
-        return not (measure("PostgreSQL", postgres.new_database()) and met)
+        return not all(
+            [met, measure("PostgreSQL", postgres.new_database()), measure_crowd(postgres)]
+        )
 
 
 if __name__ == "__main__":

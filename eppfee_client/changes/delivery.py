@@ -180,9 +180,8 @@ class Delivery:
                 if self._claim:
                     await self._claim.record(intent)
                 written, self._intent = True, intent
-                fence()
 
-            return await session.send(self._command, client_trid, on_write)
+            return await session.send(self._command, client_trid, on_write, fence)
 
         # An id that was never written serves again, so that the hook hears one intent for it.
         is_unused = self._known.reply is Reply.NOT_WRITTEN

@@ -86,7 +86,8 @@ def _may_have_requested(order: StoredOrder, transfer: Transfer, ids: RegistrarId
         sent if transfer.requested.microsecond else sent.replace(microsecond=0)
     )
     # An order that has ended is not what a later request is about.
-    return delay >= timedelta(0) and not (order.settled_by and delay >= timedelta(seconds=1))
+    same_request = timedelta(milliseconds=1) if own and own.requested else timedelta(minutes=5)
+    return delay >= timedelta(0) and not (order.settled_by and delay >= same_request)
 
 
 def order_meant_by(

@@ -185,9 +185,11 @@ def orders(
     if output_format is _Format.TABLE:
         _print_table(rows)
     elif output_format is _Format.CSV:
+        # An unknown order has had no reply and is no message, so it needs no columns for those ids.
+        columns = _COLUMNS_IN_FILES[:-2] if state is State.UNKNOWN else _COLUMNS_IN_FILES
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(_COLUMNS_IN_FILES)
-        writer.writerows(map(_csv_cell, row.values()) for row in rows)
+        writer.writerow(columns)
+        writer.writerows([_csv_cell(row[column]) for column in columns] for row in rows)
     else:
         for row in rows:
             print(json.dumps(row, default=json_value))

@@ -1,5 +1,6 @@
 """Every option of a client. Signatures and the keys of a profile are made from this."""
 
+import ssl
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import wraps
@@ -38,6 +39,10 @@ class ClientOptions(Settings):
             check_text(self.registrar_id, "registrar_id")
         if self.on_billing and not callable(self.on_billing):
             raise InvalidArgument("on_billing must be a function that takes a BillingEvent")
+        if not (isinstance(self.key_password, str | bytes | None) or callable(self.key_password)):
+            raise InvalidArgument("key_password must be a str")
+        if self.ssl_context is not None:
+            check_kind(self.ssl_context, "ssl_context", ssl.SSLContext)
 
     def fallback_lists(self) -> Lists | None:
         """Return `fallback` as one value."""

@@ -7,7 +7,7 @@ leaves.
 import copy
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from time import monotonic
 from typing import Any
@@ -98,15 +98,16 @@ class Connection:
         xml: bytes,
         client_trid: str | None,
         command: Command[Any] | None,
+        fence: Callable[[], None] | None = None,
     ) -> Reply:
-        """Send a frame and return its reply."""
+        """Send a frame and return its reply. `fence` may raise `NotSent` at the last moment."""
         awaited = _Awaited(command)
         started = monotonic()
         # Pipelined replies come one after another, and each has its time.
         limit = self._timeout * (len(self._awaited) + 1)
         try:
             with anyio.move_on_after(limit):
-                await self._write(xml, client_trid, awaited)
+                await self._write(xml, client_trid, awaited, fence)
                 await self._wait_for(awaited)
         finally:
             awaited.abandoned = True
@@ -124,6 +125,7 @@ class Connection:
         xml: bytes,
         client_trid: str | None,
         awaited: _Awaited,
+        fence: Callable[[], None] | None,
     ) -> None:
         async with self._write_lock:
             if self.broken:
@@ -132,6 +134,8 @@ class Connection:
             self._awaited[client_trid] = awaited
             self._record("sent", xml, [awaited])
             try:
+                if fence:  # After the log and the frame hook, which can take any time.
+                    fence()
                 await self.transport.send(xml)
             except (NotSent, Deferred, HttpRefusal):
                 self._awaited.pop(client_trid, None)

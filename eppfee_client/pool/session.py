@@ -91,10 +91,12 @@ class Session:
         command: Command[Data],
         client_trid: str | None = None,
         on_write: Callable[[], Awaitable[None]] | None = None,
+        fence: Callable[[], None] | None = None,
     ) -> Response[Data]:
         """Send a command and return its reply, or raise the registry's refusal.
 
-        `on_write` is awaited when its turn has come, just before the first byte.
+        `on_write` is awaited when its turn has come, and `fence` is called just before the first
+        byte. That may raise `NotSent`.
         """
         client_trid = client_trid or new_client_trid()
         xml = self.services.fit(command).write(client_trid, self.services.context)
@@ -106,20 +108,20 @@ class Session:
         if not self._quota.holds(self._lease):
             raise NotSent("the session's lease on the shared quota has lapsed", step="quota")
         if (tracer := current_tracer()) is None:
-            return await self._exchange(xml, client_trid, command)
+            return await self._exchange(xml, client_trid, command, fence)
         attributes = {**self._registry, "epp.client_trid": client_trid}
         if dialect := self.services.context.dialect:
             attributes["epp.dialect"] = dialect
         with command_span(tracer, command.verb, type(command), attributes) as span:
-            response = await self._exchange(xml, client_trid, command)
+            response = await self._exchange(xml, client_trid, command, fence)
             span.set_attributes(reply_attributes(response))
             return response
 
     async def _exchange(
-        self, xml: bytes, client_trid: str, command: Command[Data]
+        self, xml: bytes, client_trid: str, command: Command[Data], fence: Callable[[], None] | None
     ) -> Response[Data]:
         try:
-            response = await self.connection.exchange(xml, client_trid, command)
+            response = await self.connection.exchange(xml, client_trid, command, fence)
         except Deferred as error:
             if error.transient and error.retry_after:
                 self._quota.pause(error.retry_after)

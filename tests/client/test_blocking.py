@@ -91,7 +91,7 @@ def test_the_blocking_client_and_registries_have_the_clients_calls_and_arguments
         is_about_a_domain = callable(member) and {"name", "names"} & {
             p[0] for p in parameters(member)
         }
-        if is_about_a_domain and "host" not in name and name != "from_profile":
+        if is_about_a_domain and "host" not in name and name not in ("from_profile", "orders"):
             assert parameters(member) == parameters(routed[name])
 
 

@@ -74,12 +74,13 @@ class Result:
         reason = self.reason and tag(
             "extValue", "<value><undef/></value>", leaf("reason", self.reason)
         )
+        ids = leaf("clTRID", client_trid) + f"<svTRID>{self.server_trid or server_trid}</svTRID>"
         return document(
             f'<response><result code="{self.code}"><msg>{MESSAGES[self.code]}</msg>'
             f"{reason or ''}</result>{self.queue}"
             f"{self.data and tag('resData', self.data)}"
             f"{self.extension and tag('extension', self.extension)}"
-            f"<trID>{leaf('clTRID', client_trid)}{leaf('svTRID', self.server_trid or server_trid)}</trID></response>"
+            f"<trID>{ids}</trID></response>"
         )
 
 

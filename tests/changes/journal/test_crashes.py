@@ -1,5 +1,7 @@
 """Real processes, killed at each step of an order."""
 
+import os
+import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -25,6 +27,9 @@ url, journal, verb, name, options, step = sys.argv[1:]
 def die_at(moment):
     if step == moment:
         os.kill(os.getpid(), signal.SIGKILL)
+    if step == f"paused {moment}":
+        print(os.getpid(), flush=True)
+        signal.raise_signal(signal.SIGSTOP)
 
 class Trigger(logging.Handler):
     is_out = False
@@ -83,6 +88,7 @@ def registry(epp_sandbox_factory):
     return start_registry
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", STEPS)
 @pytest.mark.parametrize("verb", ORDERS)
 def test_an_order_whose_process_is_killed_is_billed_exactly_once(registry, journal, verb, step):
@@ -104,6 +110,22 @@ def test_an_order_whose_process_is_killed_is_billed_exactly_once(registry, journ
     assert [entry.client_trid for entry in sandbox.ledger] == [receipt.client_trid]
     assert receipt.replayed == (step == "after the record")
     assert receipt.recovered == (was_billed and not receipt.replayed)
+
+
+@pytest.mark.slow
+def test_a_paused_worker_whose_order_was_finished_sends_nothing(registry, journal):
+    sandbox = registry()
+    with start(sandbox, journal, "renew", "paused after the intent") as worker:
+        worker.stdin.close()
+        process_id = int(worker.stdout.readline())
+        login = {"username": "sandbox", "password": "sandbox-pw"}
+        try:
+            with BlockingClient(sandbox.url, **login, journal=journal, settle_time=0.1) as client:
+                client.renew("ours.example", max_fee=20, order="k")
+        finally:
+            os.kill(process_id, signal.SIGCONT)
+        assert Receipt.from_json(worker.stdout.readline()).replayed
+    assert sandbox.counts["renew"] == 1
 
 
 @pytest.mark.parametrize("verb", ORDERS)

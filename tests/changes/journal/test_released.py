@@ -103,10 +103,10 @@ def test_a_worker_of_the_last_release_shares_the_journal(epp_sandbox, journal, o
         printed = subprocess.check_output(command, cwd=old_package, env=environment(), text=True)
         return printed.split()
 
-    assert old("create('old.example', order='old')") == ["0.2.0", "sent"]
+    assert old("create('first.example', order='old')") == ["0.2.0", "sent"]
     with BlockingClient(epp_sandbox.url, **LOGIN, journal=journal) as client:
-        assert client.create("old.example", order="old").replayed
-        client.create("new.example", max_fee=20, order="new")
+        assert client.create("first.example", order="old").replayed
+        client.create("second.example", max_fee=20, order="new")
         client.transfer("taken.example", auth_code="taken-Auth-1", order="moved")
         epp_sandbox.settle_transfer("taken.example", approve=False)
         assert len(list(client.messages(record=True))) == 1
@@ -118,12 +118,12 @@ def test_a_worker_of_the_last_release_shares_the_journal(epp_sandbox, journal, o
             BlockingClient(epp_sandbox.url, **LOGIN, journal=journal, resend=False) as careful,
             pytest.raises(epp.OutcomeUnknown),
         ):
-            careful.renew("new.example", order="lost")
+            careful.renew("second.example", order="lost")
         assert old(
-            "create('new.example', order='new')",
+            "create('second.example', order='new')",
             "transfer('taken.example', order='moved')",
             "create('gold.example', max_fee=2000, order='refused')",
-            "renew('new.example', order='lost')",
+            "renew('second.example', order='lost')",
         ) == ["0.2.0", "replayed", "replayed", "sent", "recovered"]
         assert {order.state for order in client.orders()} == {"applied"}
     assert len(epp_sandbox.ledger) == 6
