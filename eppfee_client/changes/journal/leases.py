@@ -25,7 +25,7 @@ class Leases:
         seconds: float,
         renew: Callable[[list[StoredOrder]], Awaitable[None]],
         find_busy: Callable[[list[str]], Awaitable[set[str]]],
-        start_soon: Callable[[Callable[[], Awaitable[None]]], None],
+        start_soon: Callable[[Callable[[], Awaitable[None]]], object],
     ) -> None:
         #: The orders that this client's calls have, by key.
         self.held: dict[str, StoredOrder] = {}
