@@ -5,9 +5,10 @@ import datetime
 import re
 import unicodedata
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain, islice
+from itertools import chain, filterfalse, islice
 from typing import NamedTuple
 
 from eppfee_client.lists.files.decoding import decode, split_lines
@@ -132,24 +133,25 @@ class TextTable(Table):
         return self._reader
 
     def _separated(self, delimiter: str) -> Iterator[list[str]]:
-        starts_row = True
+        """Read rows. Within a quoted cell, a line that starts with # is no comment."""
+        # Holds a row if the last line ended one, so that the next line is outside quotes.
+        ended: deque[list[str]] = deque([[]], maxlen=1)
 
-        def lines() -> Iterator[str]:
-            nonlocal starts_row
+        def batches() -> Iterator[list[str]]:
             for block in chain(["".join(self._seen[self._before :])], self._blocks):
-                may_have_comments = "#" in block or "```" in block
-                for line in split_lines(block):
-                    # Within a quoted cell, a line that starts with # is no comment.
-                    if may_have_comments and starts_row:
-                        line = _without_comments(line)
-                    starts_row = False
-                    yield line
+                lines = list(split_lines(block))
+                plain = 0 if "#" in block or "```" in block else len(lines) - 1
+                yield lines[:plain]
+                for line in lines[plain:]:
+                    batch = [_without_comments(line) if ended else line]
+                    ended.clear()
+                    yield batch
 
         # Without strict, an unclosed quote would swallow the rest of the file unnoticed.
-        self._reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
-        for row in self._reader:
-            starts_row = True
-            yield row
+        self._reader = csv.reader(
+            chain.from_iterable(batches()), delimiter=delimiter, skipinitialspace=True, strict=True
+        )
+        return filterfalse(ended.append, self._reader)  # Passes every row, faster than a loop.
 
     @property
     def line(self) -> int:

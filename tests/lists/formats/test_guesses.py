@@ -149,3 +149,10 @@ def test_a_hash_sign_in_a_cell_starts_no_comment():
     text = 'Rank,Domain,Note\n#1,a.example,"x\n# y"\n# c.example,c.example,"z\n#N/A,b.example,\n'
     assert names(text) == ("a.example b.example", "")
     assert list(premiums("#123,USD 5.00\n456,USD 6.00\n", tld="app")) == ["456.app"]
+
+
+def test_quoted_cells_and_comments_are_told_apart_throughout_a_long_file():
+    rows = (f'a{n}.example,"{"x" * (n % 97)}\n# y"\n# b{n}.example,"\n' for n in range(9000))
+    assert names("Domain,Note\n" + "".join(rows))[0].split() == [
+        f"a{n}.example" for n in range(9000)
+    ]
