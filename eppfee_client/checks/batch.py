@@ -168,7 +168,7 @@ class BatchRunner:
                 if not (has_attempt or was_probe) and self._must_stop(last_error):
                     return Trouble(last_error)
             if isinstance(step, AskBalance):
-                result = Result(step, currency=await self.sender.ask_balance(batch.priority))
+                result = await self.sender.ask_balance(batch.priority)
             else:
                 if step.pause:
                     await self._pool.sleep(step.pause)
@@ -179,8 +179,8 @@ class BatchRunner:
                         self._deliver(batch, result)
                     on_pass()
             results.append(result)
-            last_error = result.error
-        if step.saw_bad_luck:
+            last_error = result.error if isinstance(step, Check) else None
+        if step.saw_bad_luck or (step.trouble and not step.trouble.is_lasting):
             self._history.note_bad_luck()
         if step.form:
             self._history.adopt(step.form)

@@ -51,6 +51,7 @@ class CheckHistory:
     def adopt(self, form: Check) -> None:
         """Send such checks in this form from now on."""
         self.form_changes += 1
+        self._pool.health.forget()
         if not form.with_phase:
             refused = self._facts.refused_in_checks
             refused.learn((*refused.current(), form.phase_label), "only checks without it pass")
@@ -67,6 +68,9 @@ class CheckHistory:
         if result.answers is None:
             self.failures_in_a_row += 1
             return
+        if not self.any_passed:
+            # Until now there was nothing to compare a failure with.
+            self._pool.health.forget()
         self.any_passed, self.failures_in_a_row = True, 0
         is_usual = check.currency == self.usual_check(check.question, check.tld).currency
         if not (is_usual and check.with_phase and (name := result.proof)):

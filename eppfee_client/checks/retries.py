@@ -12,7 +12,7 @@ from eppfee_client.checks.history import CheckHistory
 from eppfee_client.checks.requests import Group
 from eppfee_client.checks.steps import Check
 from eppfee_client.models.errors import ClientClosed, EppError
-from eppfee_client.pool.health import Health, Hold, Trouble
+from eppfee_client.pool.health import Hold, Trouble
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.retry import Attempts, is_passing
 from eppfee_client.runtime.telemetry import below
@@ -40,7 +40,7 @@ class Retries:
         runner: BatchRunner,
         join_line: Callable[[Group], None],
     ) -> None:
-        self.health = Health()
+        self._health = pool.health
         self._pool = pool
         self._history = history
         self._runner = runner
@@ -63,12 +63,12 @@ class Retries:
     def note_well(self, check: Check) -> None:
         """Note that a caller's check has passed."""
         self._skips_retries = False
-        self.health.note_well(check.question, check.tld)
+        self._health.note_well(check.question, check.tld)
 
     def note_failure(self, error: EppError, started: float) -> None:
         """Spare the callers of a registry that is down a time-out each."""
         if self._skips_retries and (spent := monotonic() - started) > _SLOW_FAILURE_SECONDS:
-            self.health.hold(Trouble(error)).backoff.delay(5 * spent)
+            self._health.hold(Trouble(error)).backoff.delay(5 * spent)
 
     def attempts_of(self, group: Group) -> Attempts:
         """Return the count of a group's failures in a row."""
@@ -81,7 +81,7 @@ class Retries:
             return True
         # A caller's own `retry` may have a clock or hooks, which start before the first attempt.
         is_new = not (self._pool.retry.is_plain_count or group.is_started)
-        if error or is_new or self.health.hold_on(group.request.question, group.tld):
+        if error or is_new or self._health.hold_on(group.request.question, group.tld):
             if self._pool.is_closed:
                 return False
             self._waiting[group] = self._pool.detached.start_soon(self._wait, group, error)
@@ -121,7 +121,7 @@ class Retries:
                 if was_held or not has_attempt:
                     await self._pool.sleep(resume_at - monotonic())
             self._pool.check_usable()
-            if (hold := self.health.hold_on(group.request.question, group.tld)) is None:
+            if (hold := self._health.hold_on(group.request.question, group.tld)) is None:
                 return
             await self._wait_for_trial(hold, group)
             was_held, trouble = hold.is_in_force, hold.trouble
@@ -173,7 +173,7 @@ class Retries:
             except EppError as failure:
                 # Any other error is the callers' to meet for themselves.
                 error = failure if is_passing(failure) else None
-            self.health.note_trial(hold, error)
+            self._health.note_trial(hold, error)
             if error and not hold.trouble.tld:
                 self.note_failure(error, started)
         finally:

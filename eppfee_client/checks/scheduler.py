@@ -209,7 +209,7 @@ class Scheduler:
 
     async def _search(self, batch: Batch, check: Check, error: EppError) -> EppError | None:
         # An earlier search may have explained this failure too.
-        if self.retries.health.hold_on(check.question, check.tld):
+        if self._pool.health.hold_on(check.question, check.tld):
             return error
         is_too_many = len(check.names) >= self._size.too_many
         if is_too_many or batch.form_changes != self.history.form_changes:
@@ -229,7 +229,7 @@ class Scheduler:
         )
         if trouble is None:
             return error if groups[0].fruitless_searches > _MOST_FRUITLESS_SEARCHES else None
-        self.retries.health.hold(trouble)
+        self._pool.health.hold(trouble)
         for line in self._lines:
             for group in line:
                 self._queue(

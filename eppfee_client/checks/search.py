@@ -92,6 +92,8 @@ class _Search:
         self.case, self.check, self.error = case, case.check, case.error
         self.verdict = Verdict()
         self.saw_bad_luck = False
+        #: Whether the search for a currency may have been misled by bad luck.
+        self.has_doubts = False
         #: The names that have not passed yet.
         self.open = list(case.check.names)
         #: The latest failure of each set of names, as the caller asked them.
@@ -116,7 +118,7 @@ class _Search:
         # Where nothing has worked yet, nothing is lost by naming the account's currency.
         is_new = not (self.is_proven or case.has_priced or self.check.currency)
         if is_new and case.lacks_currency:
-            currency = case.account_currency or (yield AskBalance()).currency
+            currency = case.account_currency or (yield from self._ask_balance())
             if currency:
                 raise _Found(Verdict(form=self.check._replace(currency=currency)))
         if self.is_proven:
@@ -139,6 +141,11 @@ class _Search:
         self.passed.append(result.error is None)
         self.error = result.error or self.error
         return result
+
+    def _ask_balance(self) -> Steps[str | None]:
+        result = yield AskBalance()
+        self.has_doubts |= result.error is not None
+        return result.currency
 
     def _passes(self, check: Check) -> Steps[bool]:
         return not (yield from self._send(check)).error
@@ -198,10 +205,10 @@ class _Search:
 
     # Does the question work in this TLD at all?
 
-    def _prove_question(self) -> Steps[None]:
+    def _prove_question(self, *, passes_plain: bool = False) -> Steps[None]:
         """Get the question answered for one name, which is then the control."""
         names, invented = self.check.names, self.invented.names
-        passes_plain = has_tried_forms = False
+        has_tried_forms = False
         plain_error: EppError | None = None
         for turn, one in enumerate((names[-1:], names[:1], invented)):
             is_worth_repeating = turn == 1 and not self.controls and may_be_luck(self.error)
@@ -236,14 +243,17 @@ class _Search:
         if case.lacks_currency and not (case.has_priced and may_be_luck(self.error)):
             account = case.account_currency
             if case.has_priced or not account:
-                account = (yield AskBalance()).currency or account
-            may_guess = not (account or Wording(self.error).mentions("rate"))
+                account = (yield from self._ask_balance()) or account
+            is_throttled = Wording(self.error).mentions("rate")
+            self.has_doubts |= is_throttled
+            may_guess = not (account or is_throttled)
             currencies += [account, None, *(case.guesses if may_guess else ())]
         phases = (True, False) if usual.question.phase else (True,)
         forms = [usual._replace(currency=c, with_phase=p) for c in currencies for p in phases]
         for form in list(dict.fromkeys(forms))[1:]:
             for _ in range(3 if self._is_unsteady else 1):
                 if (result := (yield from self._send(form))).error:
+                    self.has_doubts |= _kind(result.error) != _kind(self.failed.get(one))
                     break
                 if not (yield from self._ask(one)).error:
                     self.controls.insert(0, usual)
@@ -274,17 +284,35 @@ class _Search:
 
         named = question.currency or self.case.client_currency or question.phase
         is_likely = passes_plain and named and not elsewhere
-        for _ in range(4 if self._is_unsteady else 0 if is_likely else 1):
-            yield from self._get_a_pass()
-            if not (yield from self._ask(self.invented.names, self.recovery_seconds)).error:
-                self.controls.insert(0, self.invented)
+        rounds = 0
+        while rounds < (3 if self._is_unsteady else 0 if is_likely else 1):
+            rounds += 1
+            if (yield from self._passes_after_all(passes_plain, is_first=rounds == 1)):
                 return
-            yield from self._get_a_pass()
-        if not elsewhere and self.controls[0].tld == tld:
+        if passes_plain and not elsewhere:
             trouble = Trouble(with_advice(error, self._advice()), question, scope, is_lasting=True)
         else:
             trouble = Trouble(error, question if passes_plain else None, tld, True, True)
         raise _Found(Verdict(trouble=trouble))
+
+    def _passes_after_all(self, passes_plain: bool, *, is_first: bool) -> Steps[bool]:
+        """Repeat what failed between two controls, in case it met a throttle every time."""
+        yield from self._get_a_pass()
+        invented = self.invented._replace(pause=self.recovery_seconds)
+        test = invented if passes_plain else invented.plain()._replace(pause=invented.pause)
+        for _ in range(2 if self._is_unsteady else 1):
+            if (yield from self._passes(test)):
+                self.saw_bad_luck = True
+                self.controls.insert(0, test._replace(pause=0))
+                if test.question != self.check.question:
+                    yield from self._prove_question(passes_plain=True)
+                return True
+        yield from self._get_a_pass()
+        if self._lacks_two(True, has_hint=passes_plain):
+            yield from self._get_a_pass(again=True)
+        if passes_plain and (self._is_unsteady or (is_first and self.has_doubts)):
+            return (yield from self._try_other_forms(invented.names))
+        return False
 
     def _advice(self) -> str:
         question = self.check.question
@@ -364,17 +392,21 @@ class _Search:
                 # A throttle that refuses every other command would look the same, unless there
                 # were also two failures in a row, and two passes.
                 has_hint = result.error and is_about_names(result.error, names)
-                if result.error and not (has_hint or (False, False) in pairwise(self.passed)):
-                    result = yield from self._ask(names)
+                if result.error and self._lacks_two(False, has_hint):
+                    result = yield from self._ask(names, self.recovery_seconds)
                 if not result.error:
                     del counts[names]
                     continue
                 is_clear = yield from self._get_a_pass()
-                if is_clear and not (has_hint or (True, True) in pairwise(self.passed)):
+                if is_clear and self._lacks_two(True, has_hint):
                     is_clear = yield from self._get_a_pass(again=True)
                 counts[names] += is_clear
         return list(counts)
 
+    def _lacks_two(self, passes: bool, has_hint: object) -> bool:
+        """Say whether two such results in a row are still needed."""
+        return self._is_unsteady or not (has_hint or (passes, passes) in pairwise(self.passed))
+
     def _needed(self, names: Names) -> int:
-        """How often a suspect must fail again."""
-        return 6 if self._is_unsteady else 3 if may_be_luck(self.failed.get(names)) else 1
+        """In how many rounds a suspect must fail again."""
+        return 3 if self._is_unsteady or may_be_luck(self.failed.get(names)) else 1

@@ -1,11 +1,10 @@
 """Sending one check on a session, and reading its replies."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
-from eppfee_client.checks.steps import Check, Result
+from eppfee_client.checks.steps import AskBalance, Check, Result
 from eppfee_client.extensions.balance import BalanceInfo
 from eppfee_client.extensions.idn import IdnTable, has_idn, idn_format
 from eppfee_client.extensions.launch import LAUNCH, availability_in
@@ -30,18 +29,19 @@ class CheckSender:
         # A plan remembers the tiers that it has fitted to its question.
         self._plan = lru_cache(maxsize=16)(CheckPlan)
 
-    async def ask_balance(self, priority: Priority) -> str | None:
-        """Return the account's currency, if the registry has a balance query and answers it."""
+    async def ask_balance(self, priority: Priority) -> Result:
+        """Ask for the account's currency, if the registry has a balance query."""
         services = await self._pool.services()
         offered = (*services.objects, *services.extensions)
-        if command := BalanceInfo.offered_in(offered, self._pool.settings.username):
-            with suppress(EppError):
-                reply = await self._pool.query_once(
-                    lambda session: session.send(command), priority=priority
-                )
-                self._facts.note_account_currency(reply.data.currency, "the balance is in it")
-                return reply.data.currency
-        return None
+        if (command := BalanceInfo.offered_in(offered, self._pool.settings.username)) is None:
+            return Result(AskBalance())
+        try:
+            reply = await self._pool.query_once(lambda each: each.send(command), priority=priority)
+            currency = reply.data.currency
+        except EppError as error:
+            return Result(AskBalance(), error)
+        self._facts.note_account_currency(currency, "the balance is in it")
+        return Result(AskBalance(), currency=currency)
 
     async def send(
         self, check: Check | Callable[[], Check], priority: Priority, *, alone: bool = True

@@ -14,8 +14,8 @@ from eppfee_client.runtime.cache import BoundedCache
 log = logging.getLogger("eppfee_client.pool")
 
 # A hold ends by itself, in case its trials fail for a reason of their own.
-_OUTAGE_SECONDS = 60.0
-_LASTING_SECONDS = 600.0
+_HOLD_SECONDS = 60.0
+_UNSERVED_TLD_SECONDS = 600.0
 
 
 class Trouble(NamedTuple):
@@ -67,7 +67,7 @@ class Health:
                 earlier.backoff if earlier and not earlier.trouble.is_lasting else Backoff(0.2, 5)
             )
             backoff.failed()
-        seconds = _LASTING_SECONDS if trouble.is_lasting else _OUTAGE_SECONDS
+        seconds = _UNSERVED_TLD_SECONDS if trouble.is_about_names else _HOLD_SECONDS
         hold = self._holds[scope] = Hold(trouble, backoff, monotonic() + seconds)
         return hold
 
@@ -79,6 +79,11 @@ class Health:
         hold.backoff.failed()
         if not hold.trouble.is_lasting:
             hold.trouble = hold.trouble._replace(error=error)
+
+    def forget(self) -> None:
+        """Lift every hold, because what they rest on has changed."""
+        while self._holds:
+            self._holds.popitem()[1].until = 0
 
     def note_well(self, question: Question, tld: str) -> None:
         """Forget the trouble, and its pauses, once a caller's own check has passed."""

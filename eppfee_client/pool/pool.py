@@ -14,6 +14,7 @@ import anyio.lowlevel
 from eppfee_client.models.errors import ClientClosed, EppError, OutcomeUnknown, PoolTimeout
 from eppfee_client.pool.facts import RegistryFacts
 from eppfee_client.pool.growth import CLAIM_INTERVAL, PoolGrowth
+from eppfee_client.pool.health import Health
 from eppfee_client.pool.login.session_factory import SessionFactory
 from eppfee_client.pool.logouts import LoggedOut, LogoutDetector
 from eppfee_client.pool.quota.local import Quota
@@ -47,6 +48,7 @@ class Pool:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.facts = RegistryFacts(settings)
+        self.health = Health()
         self.counters = Counters()
         self.retry = Retry(settings.retry, self.counters, self.sleep)
         rate = parse_rate(settings.rate)

@@ -126,6 +126,8 @@ async def test_good_names_are_priced_in_one_currency_and_only_bad_ones_blamed(se
                 )
                 for _ in range(chance.randint(4, 25))
             ]
+            # Until some check passes, an unserved TLD looks like a registry in trouble.
+            calls.append(partial(one_call, client, ["name99.one"], "check", 0.3))
             results = await together(*calls)
     assert [result for result in results if isinstance(result, Exception)] == []
     for quote in (quote for result in results for quote in result):
