@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from eppfee_client import Client, InvalidArgument, ProtocolError, TransportError
+from eppfee_client import Client, DomainCheck, InvalidArgument, ProtocolError, TransportError
 from tests.support import (
     QUICK,
     Scripted,
@@ -124,8 +124,11 @@ async def test_pipelined_replies_are_matched_by_their_transaction_id():
 
     with Server(serve) as server:
         async with connect(server, max_connections=1, pipeline=2) as client:
-            a, b = await together(lambda: client.check("a.example"), lambda: client.check("b.test"))
-    assert (a["a.example"].available, b["b.test"].available) == (True, False)
+            a, b = await together(
+                lambda: client.execute(DomainCheck("a.example")),
+                lambda: client.execute(DomainCheck("b.test")),
+            )
+    assert (a.quotes["a.example"].available, b.quotes["b.test"].available) == (True, False)
 
 
 async def test_the_source_address_can_be_chosen():
