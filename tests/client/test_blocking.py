@@ -157,6 +157,7 @@ def test_closing_in_mid_stream_is_a_clear_error(client):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.slow
 def test_a_child_forked_while_a_thread_parses_can_parse():
     subprocess.run([sys.executable, "-c", FORKING_BESIDE_A_PARSE], check=True, timeout=120)
 

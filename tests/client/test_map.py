@@ -143,3 +143,25 @@ async def test_bad_arguments_are_named(epp_sandbox, function, items, cause):
     async with connect(epp_sandbox) as client:
         with pytest.raises(InvalidArgument, match=cause):
             await collect(client.map(function, items))
+
+
+async def test_cancelling_at_any_moment_hides_no_charge_and_harms_no_login(epp_sandbox):
+    events, frames, due = [], [], iter(owned(epp_sandbox, 400))
+
+    async def keep(frame):
+        await anyio.lowlevel.checkpoint()
+        frames.append(frame)
+
+    options = {"password": lambda: "sandbox-pw", "on_billing": events.append, "on_frame": keep}
+    async with connect(epp_sandbox, **options) as client:
+        for step in range(30):
+            with anyio.move_on_after(step * 0.0005):
+                await collect(client.map(client.renew, itertools.islice(due, 10)))
+            if step % 3 == 0:
+                epp_sandbox.cut_connections()
+        [(_, receipt)] = await collect(client.map(client.renew, [next(due)]))
+    billed = [entry.name for entry in epp_sandbox.ledger]
+    assert (receipt.name, len(set(billed))) == (billed[-1], len(billed))
+    assert set(billed) <= {each.name for each in events if each.stage in ("applied", "unknown")}
+    assert {login.code for login in sent(epp_sandbox, "login")} <= {1000, None}
+    assert 'code="1500"' in frames[-1].xml

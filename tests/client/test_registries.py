@@ -125,6 +125,7 @@ async def test_lists_answer_checks_while_the_registry_is_down_and_are_never_paid
 
 
 @pytest.mark.parametrize("answered_first", [0, 30])
+@pytest.mark.slow
 async def test_a_stream_waits_out_a_stall_and_loses_no_name(answered_first):
     stall_ends = []
 
@@ -142,6 +143,7 @@ async def test_a_stream_waits_out_a_stall_and_loses_no_name(answered_first):
     assert [quote.price("create").net for quote in quotes] == list(range(5000))
 
 
+@pytest.mark.slow
 async def test_a_stream_gives_up_on_a_registry_that_stays_away():
     def script(command):
         return priced(command) if len(server.commands) <= 4 else None

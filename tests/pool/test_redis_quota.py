@@ -30,6 +30,7 @@ anyio.run(main, *sys.argv[1:])
 """
 
 
+@pytest.mark.slow
 def test_three_processes_stay_within_one_quota_while_one_is_killed(epp_sandbox, redis_server):
     def checks(since=0):
         return [command for command in sent(epp_sandbox, "check") if command.time > since]
@@ -58,6 +59,7 @@ def test_three_processes_stay_within_one_quota_while_one_is_killed(epp_sandbox, 
 
 
 @pytest.mark.anyio
+@pytest.mark.slow
 async def test_an_idle_session_is_handed_to_a_client_that_waits(epp_sandbox, redis_server):
     options = {"quota": redis_server.url, "max_connections": 1}
     async with connect(epp_sandbox, **options) as first, connect(epp_sandbox, **options) as second:
@@ -69,6 +71,7 @@ async def test_an_idle_session_is_handed_to_a_client_that_waits(epp_sandbox, red
 
 
 @pytest.mark.anyio
+@pytest.mark.slow
 async def test_waiting_for_a_shared_session_has_a_time_limit(epp_sandbox, redis_server):
     options = {"quota": redis_server.url, "max_connections": 1, "pool_timeout": 0.3}
     holder, waiter = connect(epp_sandbox, **options), connect(epp_sandbox, **options)
@@ -81,6 +84,7 @@ async def test_waiting_for_a_shared_session_has_a_time_limit(epp_sandbox, redis_
 
 
 @pytest.mark.anyio
+@pytest.mark.slow
 async def test_nothing_is_sent_while_redis_is_down(epp_sandbox, redis_server):
     async with connect(epp_sandbox, quota=redis_server.url, rate=1000, retry=2) as client:
         await client.connect()
@@ -93,6 +97,7 @@ async def test_nothing_is_sent_while_redis_is_down(epp_sandbox, redis_server):
 
 
 @pytest.mark.anyio
+@pytest.mark.slow
 async def test_an_idle_client_outside_a_block_loses_a_session_that_another_wants(
     epp_sandbox, redis_server
 ):
@@ -105,6 +110,7 @@ async def test_an_idle_client_outside_a_block_loses_a_session_that_another_wants
 
 
 @pytest.mark.parametrize("loss", ["restart", "flush"])
+@pytest.mark.slow
 def test_when_redis_loses_its_data_the_holders_get_their_leases_back_first(
     epp_sandbox, redis_server, loss
 ):

@@ -57,6 +57,7 @@ async def test_a_file_is_known_by_its_content_and_its_chain_is_sent(
         assert (await c.check("plain.example"))["plain.example"].available
 
 
+@pytest.mark.slow
 def test_a_flag_and_a_profile_take_it(epp_sandbox_factory, pki, demanding, bundle, tmp_path):
     sandbox = epp_sandbox_factory(ssl_context=demanding)
     flags = ("--url", sandbox.url, "--ca", pki.ca, "--cert", bundle())
@@ -106,6 +107,7 @@ def test_a_file_that_cannot_be_used_is_named_at_once(bundle, pki, tmp_path, monk
         client(cert=bundle(), key_password=PASSWORD)
 
 
+@pytest.mark.slow
 def test_without_the_extra_the_error_says_what_to_install(bundle):
     code = "import sys; sys.modules['cryptography'] = None; import eppfee_client.cli as c; c.main()"
     flags = ("hello", "--url", "tls://127.0.0.1", "--cert", bundle())

@@ -123,6 +123,7 @@ async def test_a_proxy_that_gives_no_tunnel_is_named(scheme, answer, cause, atte
     assert (cause in str(error), error.step, len(proxy.accepted)) == (True, "TCP", attempts)
 
 
+@pytest.mark.slow
 async def test_a_silent_or_absent_proxy_is_named(scheme):
     with Server(lambda connection: proxy.stopping.wait()) as proxy:
         url = f"http://127.0.0.1:{proxy.port}"
@@ -166,6 +167,7 @@ async def test_a_caller_cancelled_while_connecting_leaves_no_connection(registry
             await until(lambda: len(proxy.ended) == len(proxy.accepted))
 
 
+@pytest.mark.slow
 def test_profiles_and_flags_take_both(registry, pki, tmp_path, monkeypatch):
     monkeypatch.setenv("PROXY_PW", "s3cr@t/x")
     with ScriptedProxy(registry.port, BASIC) as proxy:

@@ -43,7 +43,7 @@ async def test_a_long_reply_split_inside_a_character_and_the_next_one_both_arriv
             connection.sendall(stream[start : start + 1001])
 
     with Server(serve) as server:
-        async with connect(server, max_connections=1, pipeline=2) as client:
+        async with connect(server, max_connections=1, pipeline=2, batch_size=1) as client:
             quotes = await client.check(["a.example", "b.test"], commands=())
     assert [quote.reason for quote in quotes.values()] == [reason, reason]
 
