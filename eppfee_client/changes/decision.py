@@ -14,7 +14,7 @@ class Reply(Enum):
     LOGGED_OUT = auto()
     #: 2400, which some registries answer after they have applied the command.
     FAILED = auto()
-    #: No reply, and the registry has let go: a hang-up, or HTTP's refusal of an expired session.
+    #: No reply, and the registry has stopped: a hang-up, or HTTP's refusal of a stale session.
     CUT = auto()
     #: No reply, and the registry may still be working: a time-out, nonsense or an HTTP error.
     SILENCE = auto()
@@ -67,7 +67,12 @@ _WORTH_REPEATING = (Reply.NOT_WRITTEN, Reply.LOGGED_OUT, Reply.CUT)
 
 
 def next_step(known: Known) -> Step:
-    """Return the next step. Each line is one row of the table in docs/billable-commands.md."""
+    """Return the next step.
+
+    A command is repeated freely only while no attempt may have been applied. After a lost reply it
+    is repeated only if the registry hung up, and look-ups agree that nothing happened. After a
+    time-out the registry may still be working on it, so it is never repeated.
+    """
     reply, seen = known.reply, known.seen
     if reply is None:
         return Step.SEND
@@ -77,7 +82,7 @@ def next_step(known: Known) -> Step:
     if not (known.earlier_lost or reply in _MAY_HAVE_APPLIED):
         return Step.SEND if can_repeat else Step.NOT_APPLIED
 
-    # In doubt. One look-up decides nothing: a commit can come late, or be undone.
+    # It may have been applied. Two look-ups must agree, since a commit can be late or undone.
     twice = seen[-1] if len(seen) > 1 and seen[-1] is seen[-2] else None
     can_repeat = can_repeat and known.may_resend
     if twice is Seen.EFFECT:
@@ -109,6 +114,6 @@ def next_step_later(
     silence_is_proof = is_overdue and not may_be_queued and Seen.EFFECT not in seen
     if twice is Seen.OTHER_STATE or (twice is Seen.NO_SIGN and silence_is_proof):
         return Step.NOT_APPLIED
-    unsettling = len(seen) - seen.count(Seen.NO_SIGN)
-    is_stuck = unsettling >= MOST_LOOKS or (twice is Seen.NO_SIGN and is_overdue)
+    other_results = len(seen) - seen.count(Seen.NO_SIGN)
+    is_stuck = other_results >= MOST_LOOKS or (twice is Seen.NO_SIGN and is_overdue)
     return Step.UNKNOWN if is_stuck else Step.WAIT

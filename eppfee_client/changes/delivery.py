@@ -19,16 +19,16 @@ from eppfee_client.changes.decision import Known, Reply, Seen, Step, next_step
 from eppfee_client.changes.journal.journal import Claim, TakenOver
 from eppfee_client.changes.receipts import (
     after_resending,
-    held_to,
     own_side,
     recovered_receipt,
     shows_both_sides,
+    with_agreement,
 )
 from eppfee_client.changes.recovery.domains import is_deleted
 from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
 from eppfee_client.changes.recovery.look_ups import auth_code_set_by
 from eppfee_client.changes.recovery.observer import Observer
-from eppfee_client.changes.rivals import owns_effect
+from eppfee_client.changes.rivals import beside_other_orders
 from eppfee_client.extensions.rgp import restore_statuses
 from eppfee_client.models.errors import CommandError, EppError, OutcomeUnknown, TransportError
 from eppfee_client.models.intents import Attempt, Intent
@@ -46,14 +46,14 @@ from eppfee_client.transport.base import ConnectionCut, NotSent
 log = logging.getLogger("eppfee_client.client")
 
 _SHORTEST_LATER_PAUSE = 0.25
-# A registry that hung up has this long to show what it did, unless `timeout` is shorter.
+# After a hang-up, the effect must show within these seconds, or `timeout` if that is shorter.
 _OVERDUE_AFTER_CUT = 10.0
 _RECOVERED = "The reply was lost; a look-up showed that the command took effect"
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChangeContext:
-    """What all the deliveries of one client use."""
+    """What all the changes of one client share."""
 
     pool: Pool
     observer: Observer
@@ -68,18 +68,18 @@ class ChangeContext:
     ) -> tuple[Verdict, Evidence]:
         """Say what became of a lost command. An effect that may be another order's is unclear."""
         verdict, evidence = await self.observer.verdict(intent, command)
-        if claim and isinstance(verdict, Effect) and not await owns_effect(claim, intent, verdict):
-            return Seen.UNCLEAR, evidence
+        if claim:
+            verdict = await beside_other_orders(claim, verdict, evidence)
         return verdict, evidence
 
     async def pause_after_look(self, looks: int) -> None:
-        """Wait `settle_time`, and ever longer for a registry that lags."""
+        """Wait before the next look-up: `settle_time` at first, then ever longer."""
         later = max(self.settle_time, _SHORTEST_LATER_PAUSE) * 2 ** (looks - 1)
         await self.pool.sleep(self.settle_time if looks <= 1 else later)
 
 
 class Delivery:
-    """One change, through as many attempts as are safe. The caller holds the object's lock."""
+    """One change, sent as often as is safe. The caller holds the object's lock."""
 
     def __init__(
         self, context: ChangeContext, command: Command[Any], intent: Intent, claim: Claim | None
@@ -104,7 +104,10 @@ class Delivery:
         self._accepted: Intent | None = None
 
     async def run(self) -> Response[Any]:
-        """Return the reply, or one made up for a lost one. Only `OutcomeUnknown` leaves doubt."""
+        """Return the reply, or a made-up one if a look-up showed the effect.
+
+        Every error but `OutcomeUnknown` means that the change was not applied.
+        """
         try:
             outcome = await self._take_steps()
         except Exception as error:
@@ -141,7 +144,7 @@ class Delivery:
         known = self._known
         if known.seen[-1:] == (Seen.OTHER_STATE,):
             self._intent = replace(self._intent, _attempts=())
-        # A forgotten login is no fault of the connection, and costs no attempt the first time.
+        # The first time that the registry has forgotten our login, the retry is not counted.
         is_free = known.reply is Reply.LOGGED_OUT and len(self._errors) == 1
         if isinstance(self._error, EppError) and not (
             is_free or await self._retries.again(self._error)
@@ -162,7 +165,7 @@ class Delivery:
         )
 
     async def _exchange(self) -> tuple[Reply, bool]:
-        """Send once. Return what came of it, and whether another attempt could fare better."""
+        """Send once. Return what happened, and whether it is worth another attempt."""
         written = has_lapsed = False
 
         def fence() -> None:
@@ -183,7 +186,7 @@ class Delivery:
 
             return await session.send(self._command, client_trid, on_write, fence)
 
-        # An id that was never written serves again, so that the hook hears one intent for it.
+        # If the last attempt was never written, reuse its clTRID: the hook already has its intent.
         is_unused = self._known.reply is Reply.NOT_WRITTEN
         client_trid = self._client_trid = (is_unused and self._client_trid) or new_client_trid()
         fresh_after, self._fresh_login_after = self._fresh_login_after, None
@@ -213,6 +216,7 @@ class Delivery:
         return Reply.ACCEPTED, False
 
     def _overdue(self, intent: Intent, at_most: float = math.inf) -> Intent:
+        """Set the time by which the registry must show the effect, if there is one."""
         seconds = max(min(self._pool.settings.timeout, at_most), self._context.settle_time)
         return replace(intent, _overdue=datetime.now(UTC) + timedelta(seconds=seconds))
 
@@ -236,7 +240,7 @@ class Delivery:
             return response
         if receipt.command == "transfer-approve" and shows_both_sides(receipt):
             receipt = own_side(receipt, self._context.observer.ids)
-        receipt = held_to(self._intent, receipt)
+        receipt = with_agreement(self._intent, receipt)
         if self._known.reply is Reply.ACCEPTED and self._known.earlier_lost:
             receipt, self._knows_cause = after_resending(self._intent, receipt)
         response.receipt = receipt
@@ -277,9 +281,9 @@ class Delivery:
                     response.receipt = receipt
 
     async def _conclude(self) -> None:
-        """Give each attempt its one outcome, now that no later one can change it."""
+        """Tell the journal and the hook how each attempt ended."""
         receipt = self._response.receipt if self._response else None
-        # A lost attempt stays in doubt unless the effect is known to be one attempt's alone.
+        # Lost attempts are reported as unknown, unless we know which single attempt was billed.
         is_settled = self._response and self._knows_cause
         in_doubt = [] if is_settled else [each.client_trid for each in self._intent._attempts]
         if self._claim:
@@ -292,7 +296,7 @@ class Delivery:
 
         async def tell() -> None:
             if self._claim and receipt:
-                await self._claim.release()  # First, since the hook may take long.
+                await self._claim.release()  # Before the hook, which may take long.
             for trid in self._report.open:
                 stage: Stage = "unknown" if trid in in_doubt else "not-applied"
                 is_unknown = stage == "unknown" and isinstance(self._error, OutcomeUnknown)

@@ -1,4 +1,4 @@
-"""The forms in which a registry may want a change. No I/O."""
+"""A second form of a change, for a registry that refuses a part that we added. No I/O."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +21,9 @@ class SecondForm:
     command: Command[Any]
     may_help: Callable[[CommandError], bool]
     #: Given both refusals, it returns the one that tells the caller most.
-    blame: Callable[[CommandError, CommandError], CommandError] = lambda first, second: second
+    choose_error: Callable[[CommandError, CommandError], CommandError] = lambda first, second: (
+        second
+    )
     on_success: Callable[[], None] = lambda: None
 
 
@@ -43,11 +45,11 @@ def with_fitting_auth_code(
     fact = facts.wants_empty_auth_code
     empty = fact.value
 
-    def blame(first: CommandError, second: CommandError) -> CommandError:
+    def choose_error(first: CommandError, second: CommandError) -> CommandError:
         was_the_code = first.code == 2202 or Wording(first).mentions("auth code")
         return second if was_the_code else first
 
     def learn() -> None:
         fact.learn(not empty, "a create passed that way, and was refused the other")
 
-    return forms[empty], SecondForm(forms[not empty], may_refuse_auth_code, blame, learn)
+    return forms[empty], SecondForm(forms[not empty], may_refuse_auth_code, choose_error, learn)

@@ -1,4 +1,4 @@
-"""What a receipt says once it is held against what only the client knows. No I/O."""
+"""Completing a receipt with what only the client knows, such as the agreed amount. No I/O."""
 
 import logging
 from dataclasses import replace
@@ -29,7 +29,7 @@ def recovered_receipt(effect: Effect, evidence: Evidence, auth_code: str | None)
     )
 
 
-def held_to(intent: Intent, receipt: Receipt) -> Receipt:
+def with_agreement(intent: Intent, receipt: Receipt) -> Receipt:
     """Add what was agreed, and an `error` if the receipt shows more, or another currency."""
     receipt = replace(receipt, agreed=intent.agreed)
     if intent.agreed is None or receipt.net is None:
@@ -49,7 +49,7 @@ def held_to(intent: Intent, receipt: Receipt) -> Receipt:
 
 
 def after_resending(intent: Intent, receipt: Receipt) -> tuple[Receipt, bool]:
-    """Return the receipt of a later attempt, and whether it rules the lost ones' effects out."""
+    """Return a repeat's receipt, and whether it proves that the lost attempts were not billed."""
     kind, before = intent._expectation.kind, intent._before.expires
     if kind != "renew":
         # A registry refuses a repeat, unless it has only queued the first.
@@ -66,7 +66,7 @@ def after_resending(intent: Intent, receipt: Receipt) -> tuple[Receipt, bool]:
     return replace(receipt, error=receipt.error or error), False
 
 
-def _is_going(receipt: Receipt) -> bool:
+def _is_pending_or_approved(receipt: Receipt) -> bool:
     status = receipt.transfer.status if receipt.transfer else None
     return status in ("pending", "clientApproved", "serverApproved")
 
@@ -74,12 +74,14 @@ def _is_going(receipt: Receipt) -> bool:
 def shows_both_sides(receipt: Receipt) -> bool:
     """Say whether a transfer's state has the gainer's fee and the loser's credit together."""
     lines = (receipt.fees, receipt.credits)
-    return _is_going(receipt) and all(any(line.amount for line in each) for each in lines)
+    return _is_pending_or_approved(receipt) and all(
+        any(line.amount for line in each) for each in lines
+    )
 
 
 def shows_gainers_fee(receipt: Receipt, ids: RegistrarIds) -> bool:
     """Say whether a transfer's state has a fee, although we are known to be losing the name."""
-    if receipt.transfer is None or not (receipt.fees and _is_going(receipt)):
+    if receipt.transfer is None or not (receipt.fees and _is_pending_or_approved(receipt)):
         return False
     return ids.is_us(receipt.transfer.acted_by) and not ids.is_us(receipt.transfer.requested_by)
 

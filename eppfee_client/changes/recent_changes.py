@@ -28,7 +28,7 @@ class _Change:
 
 
 class RecentChanges:
-    """Keeps one call from taking another's effect for its own."""
+    """Keeps a call with a lost reply from getting a receipt for what another call did."""
 
     def __init__(self) -> None:
         self._by_name: BoundedCache[str, list[_Change]] = BoundedCache(_MOST_NAMES)
@@ -75,8 +75,8 @@ class RecentChanges:
         age = (datetime.now(UTC) - intent._attempts[-1].by_us).total_seconds()
         return monotonic() - change.at < age
 
-    def beside(self, intent: Intent) -> Intent:
-        """Return the intent, with what this client has lately done to the same object."""
+    def add_history(self, intent: Intent) -> Intent:
+        """Return the intent, adjusted for this client's recent changes to the same object."""
         expected, before = intent._expectation, intent._before
         if not (changes := self._latest_by_kind(intent)):
             return intent
@@ -85,7 +85,7 @@ class RecentChanges:
         is_undone = same and "delete" in kinds[kinds.index(expected.kind) :]
         expected = replace(expected, may_be_stale=True)
         if expected.kind == "create":
-            # It has no look before, so any change shows that the name was there already.
+            # A create is not looked up beforehand, but any change shows that the name existed.
             earlier = same.created if same and not is_undone else None
             expected = replace(expected, has_rival=kinds[-1] != "delete", created_earlier=earlier)
         elif same and expected.kind == "renew" and not is_undone:

@@ -1,4 +1,4 @@
-"""One registry's changes: a lock, a price, a look at the object, and then the delivery."""
+"""The steps of every change: lock the object, agree the price, look the object up, and send."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -140,6 +140,7 @@ class RegistryChanges:
                     held.renewed_from.append(held.named_expiry)
 
     async def _deliver(self, agreed: Agreed, claim: Claim | None) -> Response[Any]:
+        """Send a change. If it is refused for a part that we added, send its second form."""
         command, facts = agreed.command, self._pool.facts
         second = agreed.without_period and SecondForm(agreed.without_period, may_refuse_any_period)
         if has_generated_auth_code(command):
@@ -158,7 +159,7 @@ class RegistryChanges:
         )
         if looks_before(intent):
             intent = replace(intent, _before=await self._look_before(intent, command))
-        intent = self._recent.beside(intent)
+        intent = self._recent.add_history(intent)
         if isinstance(command, DomainRenew):
             command = with_present_expiry(command, intent._before)
             self._locks[command.name].named_expiry = expiry_date(command.expires)
@@ -169,13 +170,13 @@ class RegistryChanges:
                 raise
             first_refusal = error
         period = getattr(second.command, "billed_period", None)
-        intent = self._recent.beside(
+        intent = self._recent.add_history(
             replace(intent, period=period, _expectation=expect(second.command))
         )
         try:
             response = await Delivery(self._context, second.command, intent, claim).run()
         except CommandError as error:
-            raise second.blame(first_refusal, error) from None
+            raise second.choose_error(first_refusal, error) from None
         second.on_success()
         return response
 
@@ -190,6 +191,7 @@ class RegistryChanges:
             ) from None
 
     async def _keep_own_side(self, response: Response[Any]) -> None:
+        """Take the other registrar's amounts out of a transfer's receipt."""
         if (receipt := response.receipt) is None:
             return
         if shows_both_sides(receipt):

@@ -12,7 +12,7 @@ from eppfee_client.protocol.command import copy_with
 from eppfee_client.protocol.domain.renew import DomainRenew, expiry_date
 from eppfee_client.replies.parsing import made_up_response
 
-#: As a renew's `expires`: take the registry's.
+#: As a renew's `expires`, this means that the expiry is to be looked up.
 LOOK_IT_UP = date.min
 
 # The same moment falls on another day in another time zone.
@@ -24,14 +24,14 @@ def _already_renewed(name: str, sign: str) -> CommandError:
 
 
 def refuse_overlap(command: DomainRenew, renewed_meanwhile_from: list[date]) -> None:
-    """Refuse a renew that waited while another one, of the same term, was made or may have been."""
+    """Refuse a renew if, while it waited for the lock, another may have renewed the same term."""
     expires = expiry_date(command.expires)
     if any(expires <= earlier + _ZONE_DOUBT for earlier in renewed_meanwhile_from):
         raise _already_renewed(command.name, "was being renewed by another call")
 
 
 def with_present_expiry(command: DomainRenew, before: Snapshot) -> DomainRenew:
-    """Return the renew with the day as the registry wrote it, which it will compare with."""
+    """Return the renew with `curExpDate` as the registry shows it, or refuse a stale one."""
     given = expiry_date(command.expires)
     if before.expires is None:
         if given == LOOK_IT_UP:
@@ -40,7 +40,7 @@ def with_present_expiry(command: DomainRenew, before: Snapshot) -> DomainRenew:
     shown = before.expires.date()
     if given == LOOK_IT_UP or abs(shown - given) <= _ZONE_DOUBT:
         return copy_with(command, expires=shown)
-    # Some registries would not notice.
+    # Some registries ignore `curExpDate`, and would renew again.
     if shown > given:
         raise _already_renewed(command.name, f"now expires on {shown}, not on {given}")
     return command

@@ -64,7 +64,7 @@ async def resolve(
         raise outcome_unknown(intent, (), f"an unexpected {type(error).__name__}") from error
     report = BillingReport(context.hook, intent, context.pool.settings.timeout)
 
-    async def correct_the_book() -> None:
+    async def tell_hook() -> None:
         for attempt in intent._attempts:
             if receipt and attempt.client_trid == receipt.client_trid:
                 await report.conclude("applied", attempt.client_trid, receipt, None)
@@ -73,5 +73,5 @@ async def resolve(
                 await report.conclude(stage, attempt.client_trid, None, None)
 
     if not intent.command.startswith(("contact-", "host-", "poll-")):
-        await despite_cancellation(correct_the_book)
+        await despite_cancellation(tell_hook)
     return receipt

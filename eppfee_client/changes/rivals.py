@@ -3,9 +3,10 @@
 import logging
 from datetime import timedelta
 
+from eppfee_client.changes.decision import Seen
 from eppfee_client.changes.journal.journal import Claim
 from eppfee_client.changes.journal.rows import StoredOrder
-from eppfee_client.changes.recovery.evidence import Effect
+from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
 from eppfee_client.models.errors import JournalError
 from eppfee_client.models.intents import Intent
 
@@ -22,21 +23,39 @@ _SAME_TIME = timedelta(seconds=1)
 _MOVES_THE_EXPIRY = ("renew", "transfer", "restore", "restore-report")
 
 
-async def owns_effect(claim: Claim, lost: Intent, effect: Effect) -> bool:
-    """Say whether an effect, which a look-up has just shown, can be no other order's.
+async def beside_other_orders(claim: Claim, verdict: Verdict, evidence: Evidence) -> Verdict:
+    """Return the verdict of a look-up, once the journal's other orders are taken into account.
 
     Every order is stored as unknown before it is sent, and that row is its claim on any effect.
     So the order that made this one was in the journal before the look-up. If two could have made
     it, each finds the other's row, and neither gets a receipt.
     """
-    if effect.is_unmistakable:
-        return True
+    lost, effect = evidence.intent, verdict if isinstance(verdict, Effect) else None
+    may_have_lost_race = lost.command == "create" and verdict is Seen.UNCLEAR
+    if not (may_have_lost_race or (effect and not effect.is_unmistakable)):
+        return verdict
     try:
         others = await claim.other_orders(since=lost._attempts[0].by_us - _LONGEST_QUEUE)
     except JournalError as error:
         log.warning("cannot tell whose %s %s was: %s", lost.command, lost.name, error)
+        return Seen.UNCLEAR
+    if any(_has_won_the_name(other, evidence) for other in others):
+        return Seen.OTHER_STATE
+    is_shared = effect and any(_may_have_made(other, effect, lost) for other in others)
+    return Seen.UNCLEAR if is_shared else verdict
+
+
+def _has_won_the_name(other: StoredOrder, evidence: Evidence) -> bool:
+    """Say whether the registry's own receipt gives the domain to another create."""
+    receipt, created = other.receipt, evidence.after.created
+    if other.command != "create" or evidence.intent.command != "create" or other.settled_by:
         return False
-    return not any(_may_have_made(other, effect, lost) for other in others)
+    if receipt is None or receipt.recovered or receipt.pending or created is None:
+        return False
+    can_prove = not (
+        evidence.is_late or evidence.expected.may_hide or evidence.expected.may_be_stale
+    )
+    return can_prove and receipt.created == created
 
 
 def _may_have_made(other: StoredOrder, effect: Effect, lost: Intent) -> bool:

@@ -26,8 +26,32 @@ _EXTENSIONS = ("rgp", "secdns", "launch", "allocation-token", "login-security", 
 class SandboxRegistry(Settings):
     """A real EPP server on loopback, with made-up prices, on a thread of its own.
 
-    Use it in `with` or `async with`, or call `start` and `stop`. Its prices, limits, delay and
-    password are attributes that may be changed while it runs. The manual has every option.
+    Use it in `with` or `async with`, or call `start` and `stop`. The options down to
+    `show_auth_code`, but for `taken`, are also attributes that may be changed while it runs.
+
+    Args:
+        dialects: The pricing extensions in the greeting; empty for none. See `DIALECTS`.
+        extensions: Others in the greeting. Beside the defaults there are "finance", and
+            "namestore", which domain and host commands must then carry.
+        objects: The object services.
+        prices, standard: Tiers by name, as a mapping or a function; and the tier of other names.
+        taken, reserved: Names that another registrar has, and names that nobody can have.
+        refused, tlds: A refused name, or one outside the TLDs, fails its whole check with 2306.
+        currency, balance, credit_limit: The account. The balance is its funds in every extension.
+        username, password: The login. `password` follows a change made at login.
+        max_names, max_sessions: A larger check gets 2306, and a further login 2502 and a hang-up.
+        idle_timeout: Seconds of silence after which a session is closed.
+        delay: Seconds from a command's arrival to its reply. Pipelined commands overlap.
+        ignore_cur_exp_date: Renew even if the client's expiry date is wrong.
+        show_auth_code: Whether an info shows the sponsor the auth code.
+        faults, seed: Faults to start with, and the seed for those with a `rate`.
+        cert, key, ssl_context: With a certificate, `url` is `tls://` and not `tcp://`.
+        https: Serve `https://…/epp`, where a POSTed hello or a GET opens a session.
+        record: Keep every command in `commands`. Turn it off for long runs.
+        habits: The manual's habits that hide a charge; `rate_limit`, a `RateLimit`; `claims` and
+            `tokens`, which map a name to the claim key or token that its create needs;
+            `login_warnings`, for login security; and `explain_refusals`, which if false gives no
+            reason for a check that is refused for its size or currency.
     """
 
     #: The short names of the pricing dialects that it can speak.

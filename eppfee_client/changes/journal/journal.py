@@ -21,6 +21,8 @@ from eppfee_client.models.intents import Intent
 from eppfee_client.models.orders import State
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.pool.pool import Pool
+from eppfee_client.runtime.backoff import Backoff
+from eppfee_client.runtime.priority import Priority, default_priority
 
 log = logging.getLogger("eppfee_client.client")
 
@@ -30,6 +32,8 @@ Result = TypeVar("Result")
 _SHORTEST_LEASE, _LONGEST_LEASE = 2.0, 10.0
 # So many orders are worked on at once, or four for each session if that is more.
 _ORDERS_AT_ONCE = 64
+# An outcome that could not be stored is tried again so often, over about two minutes.
+_LATER_WRITES = 8
 
 
 class TakenOver(JournalError):
@@ -54,7 +58,9 @@ class Journal:
             lambda keys: self.run(self.table.being_worked_on, self.account, keys),
             pool.detached.start_soon,
         )
-        self.slots = anyio.Semaphore(max(_ORDERS_AT_ONCE, 4 * settings.max_connections))
+        # Each priority has its own, so that a customer's order never waits behind a `map`.
+        slots = max(_ORDERS_AT_ONCE, 4 * settings.max_connections)
+        self._slots = {priority: anyio.Semaphore(slots) for priority in Priority}
         self._pool = pool
         # Not anyio's shared threads, which may all be callers that wait for this client.
         self._threads = anyio.CapacityLimiter(1)
@@ -71,7 +77,7 @@ class Journal:
 
     async def get(self, key: str) -> StoredOrder | None:
         """Return an order, if there is one."""
-        async with self.slots:
+        async with self._slots[default_priority.get()]:
             return await self.run(self.table.get, self.account, key)
 
     @asynccontextmanager
@@ -84,29 +90,30 @@ class Journal:
             claim.note_error(error)
             raise
         finally:
-            if claim.is_held:
+            if claim.slot:
                 await despite_cancellation(claim.release)
 
     async def _claim(self, key: str, request: Request) -> "Claim":
         worker, has_waited = os.urandom(8).hex(), False
+        slots = self._slots[default_priority.get()]
         while True:
-            await self.slots.acquire()
+            await slots.acquire()
             try:
                 order = await self._take(key, request, worker, has_waited)
             except BaseException:
-                self.slots.release()
+                slots.release()
                 raise
             if order.worker == worker:
                 self.leases.hold(order)
-                return Claim(self, replace(order, refusal=None, reason=None), is_held=True)
-            self.slots.release()
+                return Claim(self, replace(order, refusal=None, reason=None), slots)
+            slots.release()
             if order.request != request.text:
                 raise OrderConflict(
                     f"the order {key!r} was for {order.request}, not for {request.text}: "
                     "use a new key"
                 )
             if order.state == "applied":
-                return Claim(self, order, is_held=False)
+                return Claim(self, order, None)
             await self.leases.wait_for(key)
             has_waited = True
 
@@ -123,6 +130,26 @@ class Journal:
             raise order.refusal
         return await self.run(self.table.claim, self.account, key, request, worker, self.lease)
 
+    async def store_outcome(self, order: StoredOrder) -> None:
+        """Store how an order ended. A failure is only logged: it must not hide a receipt."""
+        try:
+            await self.run(self.table.write, order, None)
+        except JournalError as error:
+            log.error("the order %r ended %s, but %s", order.key, order.state, error)
+            self._pool.detached.start_soon(self._store_later, order)
+
+    async def _store_later(self, order: StoredOrder) -> None:
+        """Outlast a restart of the database. A look-up could not bring the amounts back."""
+        pauses = Backoff(0.5, 60)
+        while pauses.failures < _LATER_WRITES:
+            pauses.failed()
+            await self._pool.sleep(pauses.remaining)
+            if self._pool.is_closed:
+                return
+            with suppress(JournalError):
+                await self.run(self.table.write, order, None)
+                return
+
     async def aclose(self) -> None:
         """Close the connection."""
         with anyio.CancelScope(shield=True), suppress(JournalError):
@@ -135,11 +162,11 @@ def _clocks() -> tuple[float, float]:
 
 
 class Claim:
-    """An order in the hands of one call. While it `is_held`, it has a lease and a slot."""
+    """An order in the hands of one call. Unless it is applied, the call has a lease and a slot."""
 
-    def __init__(self, journal: Journal, order: StoredOrder, *, is_held: bool) -> None:
+    def __init__(self, journal: Journal, order: StoredOrder, slot: anyio.Semaphore | None) -> None:
         self.order = order
-        self.is_held = is_held
+        self.slot = slot
         self._journal = journal
         self._confirmed = (0.0, 0.0)
 
@@ -184,14 +211,12 @@ class Claim:
             self.order = replace(self.order, reason=str(error))
 
     async def release(self) -> None:
-        """Store the outcome, and let go. A failure is only logged: it must not hide a receipt."""
-        if not self.is_held:
+        """Store the outcome, and let go."""
+        slot, self.slot = self.slot, None
+        if slot is None:
             return
-        self.is_held, journal = False, self._journal
         try:
-            await journal.run(journal.table.write, self.order, None)
-        except JournalError as error:
-            log.error("the order %r ended %s, but %s", self.order.key, self.order.state, error)
+            await self._journal.store_outcome(self.order)
         finally:
-            journal.leases.drop(self.order)
-            journal.slots.release()
+            self._journal.leases.drop(self.order)
+            slot.release()

@@ -45,7 +45,7 @@ def judge_create(evidence: Evidence) -> Verdict:
         is_proof = not (expected.may_hide or (may_be_gone and not is_earlier))
         return Seen.OTHER_STATE if is_proof else Seen.UNCLEAR
     is_ours = evidence.ids.is_us(domain.sponsor) or domain.has_our_auth_code
-    # Another code may be the registry's own, or that of another process of ours.
+    # A different code proves nothing: the registry, or another process of ours, may have set it.
     if is_ours and domain.has_our_auth_code is not False and not expected.has_rival:
         return effect if evidence.attempt_at(domain.created) else Seen.UNCLEAR
     return Seen.UNCLEAR
@@ -96,7 +96,7 @@ def judge_transfer_request(evidence: Evidence) -> Verdict:
         return effect if is_new else Seen.UNCLEAR
     moved = before.found and after.found and before.sponsor != after.sponsor
     if ids.is_us(after.sponsor) and not ids.is_us(before.sponsor):
-        # Those are how a registry that shows a domain only to its sponsor says "not yours".
+        # A registry that shows a domain only to its sponsor answers others with 2201 or 2303.
         is_new = (is_fresh and (moved or before.code in (2201, 2303))) or evidence.attempt_at(
             after.transferred
         )

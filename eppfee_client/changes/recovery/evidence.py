@@ -34,7 +34,7 @@ Verdict = Effect | Seen
 
 @dataclass(frozen=True, slots=True)
 class RegistrarIds:
-    """The ids that we go by. They are `complete` if one is known to be shown as the sponsor."""
+    """Our registrar ids. `complete` means that we know which id is shown on our domains."""
 
     ours: frozenset[str]
     complete: bool
@@ -90,9 +90,9 @@ class Evidence:
     def likeliest_cause(self, effect: Effect) -> Attempt:
         """Return the lost attempt to credit with the effect.
 
-        That rules no other out: the clock that stamps a domain need not be the greeting's.
+        It is a guess, since a domain's times may come from another clock than the greeting's.
         """
-        # Only an exact time, just after an attempt, says more about it than about the clocks.
+        # Clocks differ, so trust only an exact time that falls just after an attempt.
         if effect.at and effect.at.microsecond:
             attempt = self.attempt_at(effect.at)
             if attempt and effect.at - attempt.by_registry < _JUST_AFTER:

@@ -129,11 +129,12 @@ def look_ups_for(intent: Intent, command: Command[Any] | None) -> dict[str, list
         forms["info"] += [] if roid else [copy_with(forms["info"][0], auth_code=code)]
     if expected.new_name:
         forms["renamed"] = [rule.info(expected.new_name)]
-    aim: list[Extension] = [Namestore(expected.product)] if expected.product else []
+    # The look-up must name the same product or application as the command.
+    target: list[Extension] = [Namestore(expected.product)] if expected.product else []
     if expected.application:
         phase, application, subphase = expected.application
-        aim.append(LaunchApplication(phase, application, subphase=subphase))
-    return {role: [form.with_extension(*aim) for form in each] for role, each in forms.items()}
+        target.append(LaunchApplication(phase, application, subphase=subphase))
+    return {role: [form.with_extension(*target) for form in each] for role, each in forms.items()}
 
 
 def _data(reply: Response[Any] | None) -> Any:
@@ -189,11 +190,11 @@ def judge(evidence: Evidence) -> Verdict:
     verdict = rule.judge(evidence)
     if evidence.is_late and not isinstance(verdict, Effect):
         return Seen.UNCLEAR
-    # A registry may also say that of an object that it hides, or does not show yet.
+    # "Does not exist" may also be said of a hidden object, so trust it only where no money moves.
     is_free = expected.kind.endswith(("update", "delete")) and not evidence.intent.agreed
     if is_free and evidence.before.absent and after.absent and not expected.may_be_stale:
         return Seen.OTHER_STATE
-    # A create is told from its rival's by its auth code.
+    # Another change of this client may have made the effect. `judge_create` has checked that.
     if isinstance(verdict, Effect) and expected.has_rival and expected.kind != "create":
         return Seen.UNCLEAR
     return verdict

@@ -60,7 +60,7 @@ def judge_update(evidence: Evidence) -> Verdict:
     if "pendingUpdate" in after.statuses:
         return Seen.UNCLEAR if "pendingUpdate" in before.statuses else Effect(pending=True)
     parts = _parts_shown(expected, after) + [False] * bool(expected.new_name)
-    # A registry takes a repeat of an update, and would bill it.
+    # A registry accepts the same update twice, so one with a fee must not be sent again.
     is_repeatable = after == before and not evidence.intent.agreed
     if not all(parts):
         # A registry may store a value in a form of its own, so any change leaves doubt.

@@ -118,6 +118,30 @@ async def test_waiting_orders_cost_the_database_nothing(epp_sandbox, postgres):
     assert sum(receipt.replayed for receipt in receipts) == len(epp_sandbox.ledger) == 300
 
 
+async def test_a_customers_order_does_not_wait_behind_long_jobs(epp_sandbox, tmp_path):
+    async def hold_the_jobs_up(event):
+        if event.order != "customer":
+            held.add(event.order)
+            await is_served.wait()
+
+    async def job(tld):
+        async with client.map(
+            lambda name: client.create(name, order=name), names(4, tld)
+        ) as results:
+            return sum([receipt.net async for _, receipt in results])
+
+    async def customer():
+        await until(lambda: len(held) >= 64)
+        with anyio.fail_after(10):
+            await client.create("plain.example", order="customer")
+        is_served.set()
+
+    held, is_served = set(), anyio.Event()
+    async with connect(epp_sandbox, journal=tmp_path / "j", on_billing=hold_the_jobs_up) as client:
+        jobs = [partial(job, f"zone{number}") for number in range(20)]
+        assert await together(customer, *jobs) == [None, *[40] * 20]
+
+
 async def test_a_connection_string_names_postgresql(epp_sandbox, postgres, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     url = postgres.new_database()

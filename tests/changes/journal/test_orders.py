@@ -167,6 +167,8 @@ async def test_a_journal_that_fails_after_the_reply_never_hides_the_receipt(
             receipt, _ = await together(
                 partial(client.create, "plain.example", order="k"), break_journal
             )
+        sql(journal, "ALTER TABLE elsewhere RENAME TO eppfee_orders")
+        await until(lambda: sql(journal, "SELECT state FROM eppfee_orders") == [("applied",)])
     assert receipt.net == 10
     assert "the order 'k' ended applied, but the journal" in caplog.text
 

@@ -71,8 +71,10 @@ async def test_an_effect_made_during_the_look_ups_is_the_other_orders(
             return await place(second, verb, "B")
 
         results = await together(partial(place, first, verb, "A"), overtake)
+    # A name is created only once, so the other's receipt proves that this create failed.
+    outcome = epp.TransportError if verb == "create" else OutcomeUnknown
     assert ([type(each) for each in results], len(epp_sandbox.ledger)) == (
-        [OutcomeUnknown, Receipt],
+        [outcome, Receipt],
         1,
     )
 
