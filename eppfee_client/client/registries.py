@@ -70,6 +70,18 @@ def clients_in_config(config: FilePath | None, options: Mapping[str, Any]) -> di
     return clients
 
 
+def check_clients(clients: Mapping[str, object], *kinds: type) -> None:
+    """Refuse anything but a mapping from suffixes to clients of those kinds."""
+    if not isinstance(clients, Mapping):
+        raise InvalidArgument('give a dict of clients by suffix, such as {"example": client}')
+    for suffix, client in clients.items():
+        if not isinstance(client, kinds):
+            raise InvalidArgument(
+                f"the client for {suffix!r} is a {type(client).__name__}: Registries takes a "
+                "Client, and BlockingRegistries a BlockingClient"
+            )
+
+
 class Registries(Reentrant):
     """Sends each name to the client of its longest matching suffix.
 
@@ -79,12 +91,7 @@ class Registries(Reentrant):
 
     def __init__(self, clients: Mapping[str, Client]) -> None:
         super().__init__()
-        for suffix, client in clients.items():
-            if not isinstance(client, Client):
-                raise InvalidArgument(
-                    f"the client for {suffix!r} is a {type(client).__name__}: Registries takes a "
-                    "Client, and BlockingRegistries a BlockingClient"
-                )
+        check_clients(clients, Client)
         self._by_suffix = {normalize_suffix(suffix): client for suffix, client in clients.items()}
         if len(self._by_suffix) < len(clients):
             raise InvalidArgument("a suffix is given twice, in different spellings")

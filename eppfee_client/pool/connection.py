@@ -85,6 +85,8 @@ class Connection:
 
     async def greet(self) -> Greeting:
         """Read the frame that opens the connection."""
+        if request := self.transport.opening_frame:
+            self._record("sent", request, [])
         xml = await self.transport.receive()
         self._record("received", xml, [])
         element = parse_frame(xml)
@@ -119,6 +121,12 @@ class Connection:
             raise awaited.outcome
         self._counters.count_reply(monotonic() - started)
         return awaited.outcome
+
+    async def send_last_request(self, xml: bytes) -> None:
+        """Send a logout over HTTPS, where the session outlives a connection that has failed."""
+        self._record("sent", xml, [])
+        await self.transport.send(xml)
+        self._record("received", await self.transport.receive(), [])
 
     async def _write(
         self,

@@ -91,3 +91,5 @@ class FrameRecorder:
             if limit.cancelled_caught:
                 log.error("on_frame missed the last %d frame(s)", len(self._waiting) + 1)
                 await self._tasks.aclose()
+                for call in filter(inspect.iscoroutine, self._waiting):
+                    call.close()  # Or Python warns of each one that it was never awaited.

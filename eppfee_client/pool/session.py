@@ -112,7 +112,9 @@ class Session:
         attributes = {**self._registry, "epp.client_trid": client_trid}
         if dialect := self.services.context.dialect:
             attributes["epp.dialect"] = dialect
-        with command_span(tracer, command.verb, type(command), attributes) as span:
+        # A transfer and its query share a class and a verb, but are not attempts at the same thing.
+        kind = type(command), command.is_query
+        with command_span(tracer, command.verb, kind, attributes) as span:
             response = await self._exchange(xml, client_trid, command, fence)
             span.set_attributes(reply_attributes(response))
             return response
@@ -184,7 +186,7 @@ class Session:
     async def _log_out(self) -> None:
         await self._quota.pace()
         if self.connection.broken:
-            await self.connection.transport.send(Logout().to_xml())
+            await self.connection.send_last_request(Logout().to_xml())
         else:
             client_trid, logout = new_client_trid(), Logout()
             await self.connection.exchange(

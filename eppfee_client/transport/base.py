@@ -51,6 +51,8 @@ class Transport(Protocol):
     outlives_connection: bool
     #: Whether a request was given up while the registry may still be working on it.
     has_open_request: bool
+    #: The frame that it sends to ask for the greeting, or None if that needs none.
+    opening_frame: bytes | None
 
     async def send(self, xml: bytes) -> None:
         """Write one frame."""

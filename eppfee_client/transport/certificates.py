@@ -30,26 +30,34 @@ class TlsFiles:
         self._paths = _find(cert, "cert"), _find(key, "key"), _find(ca, "ca")
         self._key_password = key_password
         self._https = https
-        self._contents = self._read()
+        self._warning: str | None = None
+        self._loaded = self._fingerprint()
         self._context = self._load()
 
     def key_password(self) -> str | None:
         """Return the key's password as it is now."""
-        return self._key_password() if callable(self._key_password) else self._key_password
+        try:
+            return self._key_password() if callable(self._key_password) else self._key_password
+        except Exception as error:
+            # Only the class is named, since the error's text may quote a secret.
+            cause = f"the key_password function raised {type(error).__name__}"
+            raise InvalidArgument(cause) from error
 
     def context(self) -> ssl.SSLContext:
-        """Return the context for a new connection."""
-        if (contents := self._read()) != self._contents:
-            self._contents = contents
-            try:
+        """Return the context for a new connection. A load that failed is tried again each time."""
+        try:
+            if (fingerprint := self._fingerprint()) != self._loaded:
                 if any(each and each.is_fifo() for each in self._paths):
                     raise InvalidArgument("a pipe cannot be read twice")
-                self._context = self._load()
-            except (InvalidArgument, OSError) as error:
+                self._context, self._loaded = self._load(), fingerprint
+            self._warning = None
+        except (InvalidArgument, OSError) as error:
+            if str(error) != self._warning:
+                self._warning = str(error)
                 log.warning("the last certificate stays in use: %s", error)
         return self._context
 
-    def _read(self) -> list[object]:
+    def _fingerprint(self) -> list[object]:
         return [self.key_password(), *map(_digest, self._paths)]
 
     def _load(self) -> ssl.SSLContext:

@@ -47,7 +47,7 @@ class HttpsTransport:
         # Through a tunnel too, the Host header and the cookies go by the registry's own name.
         self._url = replace(endpoint, host=endpoint.name).url
         self._max_frame_size = max_frame_size
-        self._opening = opening
+        self.opening_frame = HELLO if opening == "POST" else None
         self._content_type = media_type if ";" in media_type else f"{media_type}; charset=UTF-8"
         self._reply: bytes | None = None
         self._greeted = False
@@ -79,7 +79,7 @@ class HttpsTransport:
 
     async def receive(self) -> bytes:
         if not self._greeted:
-            self._reply = await self._request(HELLO if self._opening == "POST" else None)
+            self._reply = await self._request(self.opening_frame)
             self._greeted = True
         reply, self._reply = self._reply, None
         if reply is None:

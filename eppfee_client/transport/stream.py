@@ -21,6 +21,7 @@ class StreamTransport:
 
     outlives_connection = False
     has_open_request = False
+    opening_frame: bytes | None = None
 
     def __init__(self, stream: ByteStream, endpoint: Endpoint, max_frame_size: int) -> None:
         self._stream = stream

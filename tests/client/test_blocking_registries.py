@@ -39,6 +39,15 @@ def test_registries_refuse_a_blocking_client_and_say_what_takes_one(epp_sandbox)
         Registries({"example": BlockingClient(epp_sandbox.url, **LOGIN)})
 
 
+@pytest.mark.parametrize("kind", [Registries, BlockingRegistries])
+@pytest.mark.parametrize(
+    ("clients", "cause"), [(["example"], "a dict of clients"), ({"example": LOGIN}, "is a dict")]
+)
+def test_what_is_no_dict_of_clients_is_named(kind, clients, cause):
+    with pytest.raises(InvalidArgument, match=cause):
+        kind(clients)
+
+
 def test_each_name_goes_to_its_registry(epp_sandbox_factory):
     one, two = epp_sandbox_factory(), epp_sandbox_factory()
     first = BlockingClient(one.url, **LOGIN, max_connections=1)

@@ -1,5 +1,6 @@
 """Passwords and certificates change under a running client, and the account is never locked."""
 
+import errno
 import os
 import re
 import ssl
@@ -425,18 +426,55 @@ async def test_a_certificate_is_read_again_once_it_fits_its_key(
         await client.connect()
 
 
+async def test_a_certificate_that_could_not_be_loaded_is_tried_again(
+    epp_sandbox_factory, pki, tmp_path, monkeypatch, caplog
+):
+    def run_out_of_files(*arguments):
+        raise OSError(errno.EMFILE, "Too many open files")
+
+    identities = Identities(pki)
+    identities.save(tmp_path, "cert", "key")
+    sandbox = epp_sandbox_factory(ssl_context=identities.context)
+    async with connect(sandbox, cert=tmp_path / "cert", key=tmp_path / "key", ca=pki.ca) as client:
+        identities.issue()
+        identities.save(tmp_path, "cert", "key")
+        with monkeypatch.context() as system:
+            system.setattr(ssl.SSLContext, "load_cert_chain", run_out_of_files)
+            with pytest.raises(TransportError):
+                await client.connect()
+        await client.connect()
+    assert caplog.text.count("the last certificate stays in use") == 1
+
+
+async def test_a_key_password_function_that_fails_leaves_the_certificate_in_use(
+    epp_sandbox_factory, pki, tmp_path, caplog
+):
+    identities, vault = Identities(pki), Vault("unused")
+    identities.save(tmp_path, "cert", "key")
+    sandbox = epp_sandbox_factory(ssl_context=identities.context)
+    files = {"cert": tmp_path / "cert", "key": tmp_path / "key", "ca": pki.ca}
+    async with connect(sandbox, **files, key_password=vault) as client:
+        vault.value = KeyError("s3cret")
+        await client.connect()
+    assert "the key_password function raised KeyError" in caplog.text
+    assert "s3cret" not in caplog.text
+
+
 WORKER = """
-import sys, time, anyio
-from eppfee_client import Client, EppError
+import os, sys, time, anyio
+from eppfee_client import Client, EppError, TransportError
 
 async def work(client, tld):
     while True:
         started = time.time()
         try:
             await client.check(f"plain.{tld}")
-            print("ok", started, flush=True)
+            outcome = "ok"
+        except TransportError:
+            outcome = "TransportError"
         except EppError as error:
-            print(type(error).__name__, started, flush=True)
+            outcome = type(error).__name__
+        os.write(1, f"{outcome} {started}\\n".encode())  # One write, so a kill cuts no line.
         await anyio.sleep(0.01)
 
 async def main(config):
@@ -450,8 +488,11 @@ anyio.run(main, sys.argv[1])
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("failure", "refused_logins"), [("AuthenticationError", 4), ("TransportError", 0)]
+)
 def test_four_busy_processes_survive_a_new_password_and_certificate(
-    epp_sandbox_factory, pki, tmp_path
+    epp_sandbox_factory, pki, tmp_path, failure, refused_logins
 ):
     identities = Identities(pki)
     identities.save(tmp_path, "cert", "key")
@@ -478,11 +519,13 @@ def test_four_busy_processes_survive_a_new_password_and_certificate(
         each_has("ok", 10, 0)
         # The worst order: the registry changes first, and every process runs into it.
         sandbox.password = "second-pw"
+        if failure == "TransportError":
+            identities.issue()
         sandbox.cut_connections()
-        each_has("AuthenticationError", 3, 0)
+        each_has(failure, 3, 0)
         identities.issue()
-        identities.save(tmp_path, "cert", "key")
         replace(tmp_path / "pw", b"second-pw")
+        identities.save(tmp_path, "cert", "key")
         in_place = time.time()
         each_has("ok", 30, in_place)
     finally:
@@ -491,4 +534,4 @@ def test_four_busy_processes_survive_a_new_password_and_certificate(
             reader.join()
             worker.communicate()
     assert {outcome for lines in outputs for outcome in outcomes(lines, in_place)} == {"ok"}
-    assert login_codes(sandbox).count(2200) == 4
+    assert login_codes(sandbox).count(2200) == refused_logins

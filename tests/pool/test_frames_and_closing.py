@@ -1,3 +1,5 @@
+import inspect
+import re
 from datetime import UTC, datetime
 
 import anyio
@@ -62,6 +64,31 @@ async def test_a_hook_that_hangs_holds_up_no_command_and_not_the_close(epp_sandb
     async with connect(epp_sandbox, close_timeout=0.1, **options) as client:
         await client.connect()
     assert "on_frame missed the last 1 frame(s)" in caplog.text
+
+
+async def test_frames_that_a_close_drops_leave_no_coroutine_behind(epp_sandbox):
+    calls = []
+
+    def hang(frame):
+        calls.append(anyio.sleep(60))
+        return calls[-1]
+
+    async with connect(epp_sandbox, close_timeout=0.1, on_frame=hang) as client:
+        await client.connect()
+    assert {inspect.getcoroutinestate(each) for each in calls} == {"CORO_CLOSED"}
+
+
+@pytest.mark.parametrize("fault", [None, Fault("cut", on="info")], ids=["plain", "cut"])
+async def test_every_https_request_is_a_frame(epp_sandbox_factory, pki, fault):
+    frames, sandbox = [], epp_sandbox_factory(ssl_context=pki.server(), https=True)
+    if fault:
+        sandbox.inject(fault)
+    async with connect(sandbox, ca=pki.ca, on_frame=frames.append) as client:
+        await client.info("taken.example")
+    written = [each.xml for each in frames if each.direction == "sent"]
+    verbs = [re.search("<(hello|login|info|logout)", xml)[1] for xml in written]
+    assert verbs == ["hello", "login", "info", "logout"] * (2 if fault else 1)
+    assert len(frames) - len(written) == (7 if fault else 4)
 
 
 async def test_a_frame_that_cannot_be_masked_comes_without_its_text():

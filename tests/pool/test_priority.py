@@ -31,10 +31,12 @@ async def test_a_single_check_passes_the_streams_that_wait_for_a_session():
     with Scripted(lambda command: replies.acquire(timeout=60) and priced(command)) as server:
         async with connect(server, max_connections=1) as client, streaming(client, 4):
             await until(lambda: server.commands and client.stats.waiting >= 3)
+            await anyio.wait_all_tasks_blocked()
             waiting = client.stats.waiting
             async with anyio.create_task_group() as tasks:
                 tasks.start_soon(client.check, "mine.example")
                 await until(lambda: client.stats.waiting > waiting)
+                await anyio.wait_all_tasks_blocked()
                 replies.release(10_000)
     assert asked_in(server.commands[1]) == ["mine.example"]
 

@@ -6,7 +6,7 @@ import pytest
 
 from eppfee_client import BlockingClient, CommandError, ObjectNotFound, Registries
 from eppfee_client.testing import Fault
-from tests.support import Scripted, connect, names, reply, sent
+from tests.support import DOMAIN, Scripted, connect, names, reply, sent
 
 pytestmark = pytest.mark.anyio
 
@@ -45,6 +45,33 @@ async def test_attempts_are_numbered_within_their_call(epp_sandbox, spans):
     assert attribute(infos, "epp.result_code") == [None, 2400, 2303, 2303]
     assert attribute(spans.named("eppfee.info"), "error.type") == ["ObjectNotFound"] * 2
     assert not any(span.status.is_ok for span in infos)
+
+
+async def test_a_refused_transfer_query_is_no_attempt_at_the_transfer(epp_sandbox, spans):
+    epp_sandbox.add_domain("theirs.example", sponsor="other", auth_code="Their-code-1")
+    async with connect(epp_sandbox) as client:
+        await client.transfer("theirs.example", auth_code="Their-code-1")
+    query, request = spans.named("EPP transfer")
+    assert query.attributes["epp.result_code"] >= 2000
+    assert attribute([query, request], "epp.attempt") == [1, 1]
+
+
+async def test_a_transfer_that_is_sent_again_is_its_second_attempt(spans):
+    def lose_first_request(command):
+        requests.extend([command] * ('op="request"' in command))
+        if 'op="request"' not in command:
+            return reply(code=2301) if "<transfer" in command else reply(info)
+        return reply(code=1001) if len(requests) > 1 else None
+
+    requests = []
+    info = f'<infData xmlns="{DOMAIN}"><name>a.example</name><roid>1-X</roid><clID>other</clID>'
+    info += "</infData>"
+    with Scripted(lose_first_request) as server:
+        async with connect(server) as client:
+            await client.transfer("a.example", auth_code="Their-code-1")
+    transfers = spans.named("EPP transfer")
+    ours = [span for span in transfers if span.attributes.get("epp.result_code") != 2301]
+    assert attribute(ours, "epp.attempt") == [1, 2]
 
 
 async def test_streams_and_deadlines_keep_their_commands_below_them(epp_sandbox, spans):

@@ -1,9 +1,19 @@
 """What `BlockingClient` and `BlockingRegistries` share. Signatures come from `Client`."""
 
-from collections.abc import Callable, Coroutine, Iterable, Iterator, Mapping, Sequence
+from collections.abc import (
+    AsyncIterator,
+    Callable,
+    Coroutine,
+    Iterable,
+    Iterator,
+    Mapping,
+    Sequence,
+)
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial, wraps
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
+from inspect import signature
+from types import GenericAlias
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast, get_args
 
 from eppfee_client.changes.billing_hook import on_worker_thread
 from eppfee_client.checks.progress import optional_progress_bar
@@ -43,6 +53,24 @@ def blocking(
         return loop.call(partial(method, *map(_read_now, args), **named))
 
     return wait
+
+
+def blocking_iterator(
+    call: Callable[Concatenate[Client, Arguments], AsyncIterator[Result]],
+) -> Callable[Concatenate["Blocking", Arguments], Iterator[Result]]:
+    """Make a call of `Client` that gives an async iterator give a plain one."""
+
+    def iterate(
+        self: "Blocking", /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Iterator[Result]:
+        loop = self._runner.loop()
+        return loop.iterate(call(self._target, *args, **kwargs))
+
+    # So that help() and the reference show the arguments of `call`, and a plain iterator.
+    shown: Any = wraps(call)(iterate)
+    item = get_args(call.__annotations__["return"])
+    shown.__signature__ = signature(call).replace(return_annotation=GenericAlias(Iterator, item))
+    return iterate
 
 
 def _blocking_stream(

@@ -1,24 +1,25 @@
 """The blocking twin of `Client`."""
 
-from collections.abc import Iterator
 from contextlib import suppress
-from datetime import date
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from eppfee_client.client.blocking.base import Blocking, blocking, for_blocking_code
+from eppfee_client.client.blocking.base import (
+    Blocking,
+    blocking,
+    blocking_iterator,
+    for_blocking_code,
+)
 from eppfee_client.client.blocking.runner import Runner
 from eppfee_client.client.client import Client
 from eppfee_client.client.options import ClientOptions, taking
 from eppfee_client.client.profiles import load_profile
 from eppfee_client.client.registries import Registries
 from eppfee_client.models.errors import ClientClosed
-from eppfee_client.models.orders import Order
 from eppfee_client.pool.stats import Stats
 from eppfee_client.protocol.command import Command
 from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.protocol.response import Response
-from eppfee_client.replies.messages import Message
 from eppfee_client.transport.certificates import FilePath
 
 Result = TypeVar("Result")
@@ -84,28 +85,13 @@ class BlockingClient(Blocking):
     acknowledge = blocking(Client.acknowledge)
     balance = blocking(Client.balance)
     change_password = blocking(Client.change_password)
+    messages = blocking_iterator(Client.messages)
+    orders = blocking_iterator(Client.orders)
 
     def execute(self, command: Command[Result]) -> Response[Result]:
         """Send any builder and return its reply. A refusal raises `CommandError`."""
         loop = self._runner.loop()
         return loop.call(partial(self._target.execute, command))
-
-    def messages(self, *, wait: float | None = None, record: bool = False) -> Iterator[Message]:
-        """Iterate over the queue. A message is acknowledged only when the next one is asked for."""
-        loop = self._runner.loop()
-        return loop.iterate(self._target.messages(wait=wait, record=record))
-
-    def orders(
-        self,
-        *,
-        since: date | None = None,
-        until: date | None = None,
-        state: str | None = None,
-        name: str | None = None,
-    ) -> Iterator[Order]:
-        """Iterate over this account's orders and recorded messages, oldest first."""
-        loop = self._runner.loop()
-        return loop.iterate(self._target.orders(since=since, until=until, state=state, name=name))
 
     def close(self) -> None:
         """Log out, hang up and stop the client's thread, unless other clients run on it."""

@@ -7,7 +7,7 @@ from eppfee_client.client.blocking.base import Blocking, for_blocking_code
 from eppfee_client.client.blocking.client import BlockingClient
 from eppfee_client.client.blocking.runner import Runner
 from eppfee_client.client.client import Client
-from eppfee_client.client.registries import Registries, clients_in_config
+from eppfee_client.client.registries import Registries, check_clients, clients_in_config
 from eppfee_client.transport.certificates import FilePath
 
 
@@ -18,6 +18,7 @@ class BlockingRegistries(Blocking):
     """
 
     def __init__(self, clients: Mapping[str, BlockingClient | Client]) -> None:
+        check_clients(clients, BlockingClient, Client)
         # A client that was used already has its sessions in another loop, so it starts afresh.
         moved = {
             each: each._target._fresh_copy() if isinstance(each, BlockingClient) else each
