@@ -5,6 +5,7 @@ import os
 import sys
 
 from eppfee_client.cli.app import app as commands
+from eppfee_client.cli.hints import with_flags
 from eppfee_client.cli.tables import tell
 from eppfee_client.models.errors import (
     AuthenticationError,
@@ -31,7 +32,7 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     except (EppError, OSError) as error:
-        tell(_describe(error))
+        tell(with_flags(_describe(error)))
         sys.exit(2 if isinstance(error, InvalidArgument) else 1)
 
 

@@ -22,6 +22,14 @@ _FLAGS = {
     "--column": "which column|which fee|only column|taken for the names",
     "--column status=COLUMN": "taken for the status",
 }
+_CLIENT_OPTION = re.compile(r"(?<= )(currency|rate|price_lists)=(?![^\s.,:;)])")
+
+
+def with_flags(text: str) -> str:
+    """Turn the client's advice, such as "set rate=", into the flag that does that."""
+    return _CLIENT_OPTION.sub(
+        lambda match: "--" + match[1].replace("_", "-").removesuffix("s"), text
+    )
 
 
 def with_hint(text: str, flags: Collection[str]) -> str:

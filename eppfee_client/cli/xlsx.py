@@ -34,7 +34,7 @@ _TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
 
 # Places in <cellXfs>. After them comes a style for each number of decimals.
-_HEADER, _TEXT, _FLAG, _AMOUNT = 1, 2, 3, 4
+_HEADER, _AMOUNTS_HEADER, _TEXT, _LINES, _FLAG, _AMOUNT = range(1, 7)
 _DECIMALS = range(_MAX_DIGITS + 1)
 _FIRST_OWN_FORMAT = 164
 
@@ -69,10 +69,14 @@ def _write_sheet(part: IO[bytes], sheet: Sheet) -> None:
     letters = [get_column_letter(at + 1) for at in range(len(sheet.headers))]
     extent = f"A1:{letters[-1]}{sheet.length + 1}"
     part.write(_opening(head, extent).encode())
+    styles = [
+        _AMOUNTS_HEADER if set(map(type, cells)) & {int, Decimal} else _HEADER
+        for cells in zip(*head, strict=True)
+    ]
     for number, row in enumerate(chain(head, rows), 1):
         cells = "".join(
-            _cell(f"{letter}{number}", value, _HEADER if number == 1 else _TEXT)
-            for letter, value in zip(letters, row, strict=True)
+            _cell(f"{letter}{number}", value, style if number == 1 else _TEXT)
+            for letter, value, style in zip(letters, row, styles, strict=True)
             if value is not None
         )
         part.write(f'<row r="{number}">{cells}</row>'.encode())
@@ -87,8 +91,11 @@ def _cell(place: str, value: str | bool | int | Decimal, text_style: int) -> str
         if len(value.replace(".", "").strip("-0")) <= _MAX_DIGITS:
             style = _AMOUNT + min(len(value.partition(".")[2]), _MAX_DIGITS)
             return f'<c r="{place}" s="{style}"><v>{value}</v></c>'
+    if "\n" in value:
+        text, text_style = "\n".join(map(printable, value.split("\n"))), _LINES
+    else:
+        text = printable(value)
     # A spreadsheet counts a character beyond U+FFFF as two.
-    text = "\n".join(map(printable, value.split("\n"))) if "\n" in value else printable(value)
     text = shorten(text, _MAX_TEXT if text.isascii() else _MAX_TEXT // 2)
     text = _LOOKS_ESCAPED.sub("_x005F_", escape(text))
     tag = '<t xml:space="preserve">' if text != text.strip() else "<t>"
@@ -123,7 +130,11 @@ def _styles() -> str:
     # Format 49 is "text": such a cell does not become a formula or a date even when it is edited.
     # The indent keeps an amount apart from the text in the next column.
     left, right = '<alignment horizontal="left"/>', '<alignment horizontal="right" indent="1"/>'
-    styles = [(0, 0, ""), (49, 1, left), (49, 0, left), (_FIRST_OWN_FORMAT, 0, left)]
+    # Unless it wraps, a cell of several lines is drawn over the row above.
+    wrapped = '<alignment horizontal="left" wrapText="1"/>'
+    beside_button = '<alignment horizontal="right" indent="2"/>'
+    styles = [(0, 0, ""), (49, 1, left), (49, 1, beside_button), (49, 0, left), (49, 0, wrapped)]
+    styles += [(_FIRST_OWN_FORMAT, 0, left)]
     styles += [(_FIRST_OWN_FORMAT + 1 + n, 0, right) for n in _DECIMALS]
     cells = "".join(
         f'<xf numFmtId="{number_format}" fontId="{font}" fillId="0" borderId="0" xfId="0" '

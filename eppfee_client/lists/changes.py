@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
@@ -46,9 +46,7 @@ def value_text(value: Value) -> str:
 
 def diff_runs(old: Quotes, new: Quotes, notes: list[str] | None) -> Iterator[Change]:
     """Yield the changes in the old run's order, and then the names that were added."""
-    in_old, in_new = ({key for q in run.values() for key in _prices(q)} for run in (old, new))
-    # A run with no price at all got no answers. One with other prices asked something else.
-    comparable = in_old & in_new if in_old and in_new else in_old | in_new
+    asked = _asked(old), _asked(new)
     skipped: Counter[str] = Counter()
     for name, before in old.items():
         after = new.get(name)
@@ -58,7 +56,7 @@ def diff_runs(old: Quotes, new: Quotes, notes: list[str] | None) -> Iterator[Cha
             yield Change(name, "unknown", "answer", _state(before), _state(after))
         elif not before.error and before != after:
             yield from _flag_changes(before, after)
-            yield from _price_changes(before, after, comparable, skipped)
+            yield from _price_changes(before, after, asked, skipped)
     for name, after in new.items():
         if name not in old:
             yield Change(name, "added", new=_state(after))
@@ -97,14 +95,21 @@ def _prices(quote: Quote) -> dict[object, Price]:
     }
 
 
+def _asked(run: Quotes) -> set[object]:
+    """Return the keys of a run's prices, and the commands that it asked but never got priced."""
+    keys = {key: price.command for quote in run.values() for key, price in _prices(quote).items()}
+    commands = {price.command for quote in run.values() for price in quote.prices}
+    return {*keys, *commands.difference(keys.values())}
+
+
 def _price_changes(
-    old: Quote, new: Quote, comparable: set[object], skipped: Counter[str]
+    old: Quote, new: Quote, asked: Iterable[set[object]], skipped: Counter[str]
 ) -> Iterator[Change]:
     old_prices, new_prices = _prices(old), _prices(new)
     for key, price in (old_prices | new_prices).items():
         was, now = old_prices.get(key), new_prices.get(key)
         values = was.net if was else None, now.net if now else None
-        if key not in comparable:
+        if any(key not in each and price.command not in each for each in asked):
             skipped[f"only the {'old' if was else 'new'} run prices {price.label}"] += 1
         elif not (was and now):
             if old.available == new.available:  # Many registries do not price a taken name.

@@ -81,7 +81,8 @@ def _differences(quote: Quote, entry: PremiumEntry, currency: str | None) -> Ite
         listed = fees_for(entry, price.command, price.period)
         if not listed:
             continue
-        if price.net is None:
+        # A client with price lists fills in their prices, which would agree with the list.
+        if price.net is None or price.source == "list":
             reason = price.reason or quote.reason or "no reason given"
             yield Difference(name, "not priced", price.label, listed[0], reason)
         elif currency and price.currency and price.currency != currency:

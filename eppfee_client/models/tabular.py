@@ -41,6 +41,8 @@ def quote_row(
         row[f"{column}_period"] = str(price.period) if price.period else None
         if len(currencies) > 1:
             row[f"{column}_currency"] = price.currency
+        if price.source == "list" and price.net is not None:
+            row[f"{column}_source"] = "list"
     reasons = dict.fromkeys([fields["reason"], *(price.reason for price in distinct)])
     row["reason"] = "; ".join(str(reason) for reason in reasons if reason) or None
     return row
@@ -107,6 +109,6 @@ def join_frames(
 def _kind_of(column: str) -> type:
     if column in _FLAGS:
         return bool
-    if column.startswith(_COMMANDS) and not column.endswith(("_period", "_currency")):
+    if column.startswith(_COMMANDS) and not column.endswith(("_period", "_currency", "_source")):
         return Decimal
     return object if column == "effective" else str

@@ -43,6 +43,16 @@ def test_show_draws_the_tiers_and_escapes_their_text(eppfee):
     )
 
 
+@pytest.mark.parametrize("cell", ["POA", "#N/A"])
+def test_a_price_list_with_no_header_is_known_though_it_ends_without_a_price(eppfee, cell):
+    status, lines, notes = eppfee("show a.csv", {"a.csv": f"a.test,5\nb.test,{cell}\n"})
+    assert (status, lines[:2], cell in notes) == (
+        0,
+        ["kind      premium prices", "names     2"],
+        True,
+    )
+
+
 def test_a_pipe_needs_its_kind_and_is_then_read_whole(eppfee):
     assert eppfee("show /dev/stdin", {}, GOLD)[0] == 2
     assert eppfee("show /dev/stdin --kind premium", {}, GOLD)[1][1] == "names     1"

@@ -10,6 +10,7 @@ import pytest
 from eppfee_client.lists import read_results
 from eppfee_client.testing import Tier
 from tests.cli.test_check import asked, rows, run
+from tests.lists.helpers import workbook
 from tests.support import eppfee
 
 PORTFOLIO = (
@@ -44,7 +45,7 @@ def check(epp_sandbox, folder):
 @pytest.fixture
 def offline(folder):
     lists = ["--offline", "--price-list", "standard.csv", "--price-list", "premium.csv"]
-    return lambda text: eppfee("check", *lists, *text.split(), cwd=folder)
+    return lambda text: eppfee("check", *lists, *text.split(), cwd=folder, COLUMNS="")
 
 
 def table_in(path):
@@ -78,6 +79,12 @@ def test_a_kept_cell_is_never_a_formula(check, folder):
     check("-i in.csv --keep-columns -o out.xlsx")
     cell = openpyxl.load_workbook(folder / "out.xlsx").active["M2"]
     assert (cell.value, cell.data_type) == ("=1+1", "s")
+    assert (cell.alignment.wrap_text, cell.offset(row=1).alignment.wrap_text) == (None, True)
+
+
+def test_a_kept_formula_with_no_result_is_noted(check, folder):
+    (folder / "in.xlsx").write_bytes(workbook(Sheet=[["Domain", "Cost"], ["a.example", "=1+1"]]))
+    assert "formulas with no result" in check("-i in.xlsx --keep-columns").stderr
 
 
 def test_a_table_shows_the_columns_of_a_pipe_for_each_tld(check):
@@ -122,7 +129,7 @@ def test_a_summary_never_adds_currencies_together(offline, folder):
     (folder / "standard.csv").write_text(STANDARD + "shop,USD,0.10,0.20\n")
     result = offline("gold.example a.example a.shop a.test a.none --commands renew --summary")
     assert words(result.stderr)[0].endswith(
-        "5 names: 0 available, 1 premium, 1 unpriced, 0 in error"
+        "5 names: 0 available, 1 premium, 1 unpriced, 0 in error, 4 priced from a list"
     )
     assert words(result.stderr)[3:] == [
         "renew 1y EUR .test 1 6.00",
@@ -193,11 +200,23 @@ def test_every_format_holds_several_periods(check, folder, ending):
 
 def test_offline_answers_from_the_lists_with_no_account(offline):
     result = offline("gold.example plain.example --period 1,2")
-    assert (result.returncode, words(result.stdout)[::2][0], words(result.stdout)[2:]) == (
+    header, _, *body = words(result.stdout)
+    assert (result.returncode, header) == (
         0,
         "name available premium class create 1y create 2y note",
-        ["gold.example yes 900.00 USD 1800.00 USD", "plain.example no 3.00 USD 17.00 USD"],
     )
+    assert body == [
+        "gold.example yes 900.00 USD 1800.00 USD priced from a list",
+        "plain.example no 3.00 USD 17.00 USD priced from a list",
+    ]
+
+
+@pytest.mark.parametrize("ending", ["csv", "jsonl", "xlsx"])
+def test_a_lists_price_is_still_one_when_it_is_read_back(offline, folder, ending):
+    offline(f"plain.example -o out.{ending}")
+    quote = read_results(folder / f"out.{ending}")["plain.example"]
+    assert (quote.price("create").net, quote.price("create").source) == (3, "list")
+    assert quote.reason is None
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,10 @@ def test_a_price_difference_has_both_amounts():
             gold(Price("create", reason="reserved")),
             "gold.example: create not priced by the registry (reserved)",
         ),
+        (
+            gold(*Lists(LISTED).quote("gold.example").prices),
+            "gold.example: create 1y not priced by the registry (no reason given)",
+        ),
         (gold(), "gold.example: not priced by the registry (no reason given)"),
         (Quote("gold.example", error="2306"), "gold.example: not priced by the registry (2306)"),
         (

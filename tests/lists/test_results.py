@@ -3,7 +3,7 @@ from decimal import Decimal
 import pandas
 import pytest
 
-from eppfee_client import InvalidArgument
+from eppfee_client import InvalidArgument, Quotes
 from eppfee_client.lists import ListError, diff, read_results
 from tests.lists.helpers import file, workbook
 
@@ -99,6 +99,21 @@ def test_other_periods_and_currencies_are_not_compared_and_that_is_said():
     assert (found, len(notes)) == ([("available", False, True)], 2)
     with pytest.warns(UserWarning, match="now is in EUR"):
         assert list(diff(results(CLEAN), results(CLEAN.replace("USD", "EUR")))) == []
+
+
+def test_a_command_that_was_asked_and_never_priced_is_unknown_and_not_left_out():
+    header = HEADER.strip() + ",renew,renew_period\n"
+    old, new = (results(f"{header}a.example,{FREE},{renew}\n") for renew in ("12,1y", ","))
+    assert [(each.kind, each.field, each.old) for each in diff(old, new)] == [
+        ("unknown", "renew 1y", 12)
+    ]
+
+
+def test_a_note_marks_the_one_price_that_came_from_a_list():
+    row = "a.example,true,,,renew priced from a list,,USD,10,1y,12,1y\n"
+    quote = results(HEADER.strip() + ",renew,renew_period\n" + row)["a.example"]
+    assert ([price.source for price in quote.prices], quote.reason) == (["registry", "list"], None)
+    assert Quotes([quote]).to_dicts()[0]["renew_source"] == "list"
 
 
 def test_join_puts_the_prices_beside_a_frames_own_columns():

@@ -18,7 +18,7 @@ import anyio
 from eppfee_client.cli.hints import with_hint
 from eppfee_client.cli.tables import counted, tell
 from eppfee_client.lists import expand_names
-from eppfee_client.lists.files.table import trim
+from eppfee_client.lists.files.table import UNCALCULATED, trim
 from eppfee_client.lists.formats.names import NameFile
 from eppfee_client.models.display import shorten, spreadsheet_text
 from eppfee_client.models.errors import InvalidArgument, InvalidName
@@ -28,6 +28,7 @@ from eppfee_client.models.names import normalize_name, normalize_suffix
 INPUT_FLAGS = ("--column", "--sheet", "--encoding", "--header", "--no-header")
 
 _CELLS_LOST = "cells to the right of the last column were not kept: give them a heading"
+_FORMULAS_LOST = f"formulas with no result became {UNCALCULATED}: save the file in a spreadsheet"
 _PIPE_BACKLOG = 2000
 _PIPE_POLL_SECONDS = 0.005
 _FILE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".gz", ".bz2")
@@ -137,6 +138,8 @@ class NameSource:
         for name, row in file:
             if any(map(trim, row[end:])) and _CELLS_LOST not in file.notes:
                 file.notes.append(_CELLS_LOST)
+            if UNCALCULATED in row and _FORMULAS_LOST not in file.notes:
+                file.notes.append(_FORMULAS_LOST)
             yield name, [trim(row[at]) if at is not None and at < len(row) else "" for at in places]
 
     @cached_property

@@ -6,11 +6,12 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
-from typing import NamedTuple, Protocol, TextIO
+from typing import Any, NamedTuple, Protocol, TextIO
 
 from eppfee_client.cli.check.run_options import RunOptions
 from eppfee_client.cli.formats import Format
 from eppfee_client.cli.tables import format_table
+from eppfee_client.lists.formats.results import FROM_LIST
 from eppfee_client.models.amounts import format_amount
 from eppfee_client.models.display import printable, spreadsheet_text
 from eppfee_client.models.quotes import Quote, summary_table
@@ -50,6 +51,18 @@ def _extras(quote: Quote, kept: Sequence[str], options: RunOptions) -> dict[str,
     return extras
 
 
+def _list_notes(quote: Quote, options: RunOptions) -> list[str]:
+    """Say which amounts are a list's. A note needs no new column, so old scripts still work."""
+    sources = {price.source for price in quote.prices if price.net is not None}
+    if "registry" not in sources or "list" not in sources:
+        return [FROM_LIST] if "list" in sources else []
+    return [
+        f"{column.heading} {FROM_LIST}"
+        for column in options.prices
+        if (price := column.price(quote)) and price.source == "list" and price.net is not None
+    ]
+
+
 class TableWriter:
     """Aligns a page at a time, so that memory stays flat."""
 
@@ -68,7 +81,9 @@ class TableWriter:
             headers, rows = summary_table([quote for quote, _ in page])
             for heading in page[0][1]:
                 headers.append(free_heading(heading, headers))
-            for row, (_, extras) in zip(rows, page, strict=True):
+            for row, (quote, extras) in zip(rows, page, strict=True):
+                notes = [str(row[-1]), *_list_notes(quote, self._options)]
+                row[-1] = "; ".join(filter(None, notes))
                 row.extend(extras.values())
             self._file.write(format_table(headers, rows, file=self._file))
 
@@ -81,7 +96,11 @@ class JsonLinesWriter:
         self._encode = json.JSONEncoder(default=json_value).encode
 
     def write(self, quote: Quote, kept: Sequence[str]) -> None:
-        self._file.write(self._encode(quote.to_dict() | _extras(quote, kept, self._options)) + "\n")
+        row: dict[str, Any] = quote.to_dict() | _extras(quote, kept, self._options)
+        for price, written in zip(quote.prices, row["prices"], strict=True):
+            if price.source == "list":
+                written["source"] = "list"
+        self._file.write(self._encode(row) + "\n")
 
     def finish(self) -> None:
         """Nothing is held back."""
@@ -120,6 +139,7 @@ class CsvWriter:
             cells.append("" if price is None or price.net is None else format_amount(price.net))
             if not column.period:
                 cells.append(str(price.period) if price and price.period else "")
+        notes += _list_notes(quote, self._options)
         cells += (_users_text(cell or "") for cell in _extras(quote, kept, self._options).values())
         flags = (
             {True: "true", False: "false", None: ""}[f] for f in (quote.available, quote.premium)

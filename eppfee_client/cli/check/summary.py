@@ -10,6 +10,7 @@ from operator import itemgetter
 from eppfee_client.cli.check.columns import PriceColumn
 from eppfee_client.cli.tables import counted, format_table, tell
 from eppfee_client.cli.xlsx import Cell, Sheet
+from eppfee_client.lists.formats.results import FROM_LIST
 from eppfee_client.models.amounts import EXACT, total
 from eppfee_client.models.names import suffix_of, unicode_name
 from eppfee_client.models.quotes import Quote
@@ -24,19 +25,20 @@ class Summary:
     def __init__(self, columns: Sequence[PriceColumn]) -> None:
         self._columns = columns
         self._names = 0
-        self._states: Counter[str] = Counter()
+        self._states = Counter(dict.fromkeys(_STATES, 0))
         # By the column's place, the currency, the TLD and the period.
         self._counts: Counter[tuple[int, str, str, str]] = Counter()
         self._totals: defaultdict[tuple[int, str, str, str], Decimal] = defaultdict(Decimal)
 
     def add(self, quote: Quote) -> None:
         """Count a row."""
-        unpriced = False
+        unpriced = listed = False
         for place, column in enumerate(self._columns):
             price = column.price(quote)
             if price is None or price.net is None:
                 unpriced = not quote.error
                 continue
+            listed |= price.source == "list"
             key = place, price.currency or "", suffix_of(quote.name), str(price.period or "")
             self._counts[key] += 1
             self._totals[key] = EXACT.add(self._totals[key], price.net)
@@ -45,6 +47,8 @@ class Summary:
             _STATES, (quote.available, quote.premium, unpriced, quote.error), strict=True
         ):
             self._states[state] += bool(holds)
+        if listed:
+            self._states[FROM_LIST] += 1
 
     def _total_rows(self) -> list[list[Cell]]:
         rows: list[list[Cell]] = []
@@ -66,14 +70,14 @@ class Summary:
 
     def sheet(self) -> Sheet:
         """Return the summary as a sheet of a workbook."""
-        counts = {"rows": self._names} | {state: self._states[state] for state in _STATES}
+        counts = {"rows": self._names, **self._states}
         rows: list[list[Cell]] = [[what, None, None, count, None] for what, count in counts.items()]
         rows += self._total_rows()
         return Sheet("Summary", _HEADERS, rows, len(rows))
 
     def show(self) -> None:
         """Print the summary on standard error."""
-        states = ", ".join(f"{self._states[state]:,} {state}" for state in _STATES)
+        states = ", ".join(f"{count:,} {state}" for state, count in self._states.items())
         tell(f"{counted(self._names, 'name')}: {states}")
         if rows := self._total_rows():
             print(format_table(_HEADERS, rows, file=sys.stderr), end="", file=sys.stderr)

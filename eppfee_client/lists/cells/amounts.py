@@ -20,6 +20,7 @@ _NO_AMOUNT = {"", "-", "\u2013", "\u2014", "n/a", "na", "none", "null"}
 
 _shared_decimal = lru_cache(maxsize=4096)(Decimal)
 _is_plain = re.compile(r"[0-9]{1,30}\.[0-9]{2}").fullmatch
+_is_blanked = re.compile(r"\?+|--+").fullmatch
 _parts = re.compile(r"([^0-9.,]*?) ?([.,]?[0-9](?:[0-9.,' ]*[0-9])?) ?([^0-9]*)").fullmatch
 _scientific = re.compile(r"([0-9])(?:([.,])([0-9]+))?[eE]([+-]?[0-9]{1,2})").fullmatch
 _is_negative = re.compile(r"[^0-9]*[-\u2212\u2013(][^0-9]*[0-9].*|.*[0-9]-").fullmatch
@@ -47,7 +48,7 @@ class NoAmount(ListError):
 
 def is_placeholder(cell: str) -> bool:
     """Say whether a cell has words, such as POA, or a spreadsheet's error in place of an amount."""
-    if is_error_value(cell):
+    if is_error_value(cell) or _is_blanked(cell):
         return True
     # A currency or a heading shows that cells have slipped, or that two tables were joined.
     misplaced = meanings(cell) or meaning(cell) or looks_like_amount(cell)

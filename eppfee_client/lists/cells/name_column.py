@@ -19,7 +19,8 @@ from eppfee_client.models.errors import ListError
 _LINKS = ("url", "urls", "website", "hostname")
 _is_notes_heading = re.compile("(note|comment|remark)s?", re.IGNORECASE).fullmatch
 _is_labels_heading = re.compile(
-    r"(?i)(key ?word|word|brand|(search )?term|idea|phrase|label|sld)s?|brand names?|query"
+    r"(?i)(\w+[ _])?((key ?word|word|brand|term|idea|phrase|label|sld|candidate)s?|query|queries)"
+    r"|(brand|product|company)[ _]names?"
 ).fullmatch
 
 
@@ -49,6 +50,8 @@ class NameFinder:
             return next(Start(row, at, True) for row, at in places if at is not None)
         notes = len(self._table.notes)
         start = self._guess(column)
+        if start and column is None and self._labels:
+            start = self._words_before_links(start)
         if start and header is not None and header != start.headed:
             del self._table.notes[notes:]
             return Start(start.row if header else next(self._table.peek()), start.at, header)
@@ -95,6 +98,20 @@ class NameFinder:
             return None
         worded = (at for at, cell in enumerate(above[-1].cells) if _is_word(cell))
         return Start(above[0], column - 1 if column else next(worded, 0), False)
+
+    def _words_before_links(self, start: Start) -> Start:
+        """TLDs are of no use to a column of links, so take the words in the first column."""
+        if not start.at:
+            return start
+        first, *others = (row for row in self._table.head() if row.line >= start.row.line)
+        headed = start.headed or not _named(first)
+        rows = others if headed else [first, *others]
+        links = [cell for row in rows if (cell := _cell(row, start.at))]
+        words = [row.cells[0] for row in rows]
+        are_links = links and all("://" in cell for cell in links)
+        if are_links and _is_word(words[0]) and len(set(words)) == len(words):
+            return Start(first, 0, headed)
+        return start
 
     def _heading_at(self, row: Row) -> int | None:
         """Return the column with a heading of names. With TLDs to add, keywords beat full names."""
@@ -150,9 +167,15 @@ class NameFinder:
         word, line = _cell(start.row, start.at), start.row.line
         if not (self._labels and is_label(word)):
             return
+        below = self._below(start.row) if _filled(start.row) > 1 else None
+        heads_numbers = below and any(
+            _is_word(upper) and lower.isdigit()
+            for upper, lower in zip(start.row.cells, below.cells, strict=False)
+        )
+        is_odd = not word.islower() or heads_numbers or self._heading_at(start.row) is not None
         if start.headed and _filled(start.row) == 1:
             self._table.note(f"line {line} was taken for a header: {word}")
-        elif not start.headed and (not word.islower() or self._heading_at(start.row) is not None):
+        elif not start.headed and is_odd:
             self._table.note(f"line {line} was taken for a name, not a heading: {word}")
 
     def _doubt_column(self, start: Start) -> None:
@@ -166,6 +189,7 @@ class NameFinder:
             first = self._below(first) or first if header else first
             if not (header and is_label(_cell(first, start.at))):
                 rivals |= {at for at, cell in enumerate(first.cells) if _is_word(cell)}
+            rivals.update(_named(first))
         if rivals - {start.at}:
             heading = f" ({shorten(header[start.at])!r})" if header else ""
             self._table.note(f"column {start.at + 1}{heading} was taken for the names")

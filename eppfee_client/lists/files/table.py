@@ -30,7 +30,9 @@ _DELIMITER = re.compile(r"[,;\t|]")
 _opens_quote = re.compile(r'(?:^|[,;\t|]) *"').search
 _separator_line = re.compile(r'"?sep=([^\w\s"]|\t)"?\s*', re.IGNORECASE).fullmatch
 # A lone # before a separator is a heading. In a row with a full name, #12 and #N/A are cells.
-_COMMENT = r"#(?![,;\t|]|(?:[0-9]+|N/A)[,;\t|][^\r\n]*\.[A-Za-z]{2})"
+_NUMBERED = r"(?:[0-9]+|N/A)[,;\t|][^\r\n]*\.[A-Za-z]{2}"
+_COMMENT = rf"#(?![,;\t|]|{_NUMBERED})"
+is_numbered_row = re.compile(f"#{_NUMBERED}").match
 _is_comment = re.compile(rf"[ \t]*{_COMMENT}").match
 _COMMENT_LINES = re.compile(rf"(?<![^\r\n]) *(?:{_COMMENT}|```)[^\r\n]*")
 

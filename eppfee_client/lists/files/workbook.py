@@ -13,7 +13,15 @@ from typing import IO, Any
 import openpyxl
 
 from eppfee_client.lists.files.formulas import uncalculated
-from eppfee_client.lists.files.table import UNCALCULATED, Number, Row, Table, is_error_value, trim
+from eppfee_client.lists.files.table import (
+    UNCALCULATED,
+    Number,
+    Row,
+    Table,
+    is_error_value,
+    is_numbered_row,
+    trim,
+)
 from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import ListError
 
@@ -86,7 +94,9 @@ def open_sheet(
 def _is_comment(cells: list[str]) -> bool:
     # Error values such as #N/A and #REF! stand where data should be.
     first = cells[0] if cells else ""
-    return first.startswith("#") and first != "#" and not is_error_value(first)
+    if not first.startswith("#") or first == "#" or is_error_value(first):
+        return False
+    return not is_numbered_row(",".join(cells))
 
 
 @contextmanager

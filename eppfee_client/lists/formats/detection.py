@@ -3,9 +3,10 @@
 import os
 from typing import Unpack
 
-from eppfee_client.lists.cells.amounts import DecimalMark, looks_like_amount
+from eppfee_client.lists.cells.amounts import DecimalMark, is_placeholder, looks_like_amount
 from eppfee_client.lists.cells.headings import FEES, fields_in
 from eppfee_client.lists.cells.layout import has_status_word
+from eppfee_client.lists.cells.names import is_full_name
 from eppfee_client.lists.cells.sheets import lists_tlds, open_table
 from eppfee_client.lists.files.options import FilePath, Options, SourceOptions
 from eppfee_client.lists.files.sources import open_source
@@ -57,6 +58,14 @@ def kind_of(source: str, options: Options, *, priced: bool = False) -> Kind:
         cells = [cell.partition("#")[0].strip() for cell in head[-1].cells[1:]]
         if priced or any(map(looks_like_amount, cells)):
             return "premium"
+        # The last row may have POA or #N/A where those above it have amounts.
+        is_unpriced = any(map(is_placeholder, head[-1].cells[1:]))
+        if is_unpriced and any(_is_priced_name(row.cells) for row in head):
+            return "premium"
         if not any(cells) or has_status_word(" ".join(cells).upper()):
             return "unavailable"
         raise ListError("say which kind of list this is: premium, standard or unavailable")
+
+
+def _is_priced_name(cells: list[str]) -> bool:
+    return len(cells) > 1 and is_full_name(cells[0]) and looks_like_amount(cells[1])

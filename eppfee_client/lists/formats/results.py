@@ -28,14 +28,18 @@ from eppfee_client.pricing.question import COMMANDS
 
 #: Matches the heading of a price, such as "create" or "create 2y".
 price_heading = re.compile(rf"({'|'.join(COMMANDS)})(?: ([0-9]+[ym]))?").fullmatch
+#: In CSV, this note in `reason` marks a list's prices. After a heading, it marks only that one.
+FROM_LIST = "priced from a list"
+
+_PRICE_KEYS = ("command", "period", "phase", "subphase", "currency", "net", "reason", "source")
 _is_plain_amount = re.compile(r"-?[0-9]{1,50}(?:\.[0-9]{1,50})?").fullmatch
 
 
 def read_results(source: Source, **options: Unpack[SourceOptions]) -> Quotes:
     """Read a CSV, JSON Lines or xlsx file that `eppfee check` wrote.
 
-    Such a file has only each price's total, so that is its one fee. Anything else, or a file that
-    has two answers for a name, raises `ListError`.
+    Such a file has only each price's total, so that is its one fee. A price that came from a list
+    has `source="list"`. Any other file, or one with two answers for a name, raises `ListError`.
     """
     quotes: dict[str, Quote] = {}
     with open_source(source, Options(**options)) as content:
@@ -87,12 +91,7 @@ def unguarded(cell: str) -> str:
 
 def _quote(row: Mapping[str, Any]) -> Quote:
     error = row["error"] or None
-    prices = (
-        _price(
-            *map(each.get, ("command", "period", "phase", "subphase", "currency", "net", "reason"))
-        )
-        for each in row["prices"]
-    )
+    prices = (_price(*map(each.get, _PRICE_KEYS)) for each in row["prices"])
     return Quote(
         _name(row["name"], error),
         available=_flag(row["available"]),
@@ -123,7 +122,7 @@ def _flag(value: object) -> bool | None:
 @lru_cache(maxsize=4096)
 def _price(*texts: Any) -> Price:
     """Most names cost the same, and so share their prices."""
-    command, period, phase, subphase, currency, text, reason = texts
+    command, period, phase, subphase, currency, text, reason, source = texts
     if text and not _is_plain_amount(text):
         raise ListError(f"{shorten(text)!r} is not an amount")
     net = Decimal(text) if text else None
@@ -136,6 +135,7 @@ def _price(*texts: Any) -> Price:
         fees=(Fee(net),) if net is not None and net >= 0 else (),
         credits=(Credit(net),) if net is not None and net < 0 else (),
         reason=reason,
+        source="list" if source == "list" else "registry",
     )
 
 
@@ -175,14 +175,22 @@ class _CellReader:
             found["prices"] = [
                 self._price(found, *match.group(0, 1, 2))
                 for match in self._prices
-                if found[match[0]]
+                if found[match[0]] or not found["error"]
             ]
+            if FROM_LIST in found["reason"]:
+                notes = found["reason"].split("; ")
+                found["reason"] = "; ".join(note for note in notes if not note.endswith(FROM_LIST))
             yield found
 
     def _price(
         self, row: Mapping[str, str], heading: str, command: str, period: str | None
     ) -> dict[str, str]:
         currency, cell = row["currency"], row[heading]
+        price = {"command": command, "period": period or row[f"{command}_period"]}
+        if not cell:
+            return price
+        if not {FROM_LIST, f"{heading} {FROM_LIST}"}.isdisjoint(row["reason"].split("; ")):
+            price["source"] = "list"
         if "/" in currency:
             stated = re.search(rf"\b{heading} is in ([A-Z]{{3}})", row["reason"])
             currency = stated[1] if stated else ""
@@ -194,5 +202,4 @@ class _CellReader:
                     self._money.meet(currency, "the column of currencies")
                 amount = self._amounts.read(type(cell)(cell.removeprefix(sign)))
             cell = "" if amount is None else f"{sign}{amount:f}"
-        period = period or row[f"{command}_period"]
-        return {"command": command, "period": period, "currency": currency, "net": cell}
+        return price | {"currency": currency, "net": cell}

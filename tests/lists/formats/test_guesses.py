@@ -20,6 +20,10 @@ def names(content, name="in.csv", **options):
         "Name,Homepage,Contact\ngold,a.example,x@a.example\nshop,b.example,x@b.example\n",
         "Name,URL\ngold,https://a.example\nshop,https://b.example\n",
         "Keyword,Domain\ngold,a.example\nshop,\n",
+        "Seed keyword,Top URL\ngold,https://a.example\nshop,https://b.example\n",
+        "Product name,URL\ngold,https://a.example\nshop,https://b.example\n",
+        "Suchbegriff,Volumen,URL\ngold,10,https://a.example\nshop,5,https://b.example\n",
+        "gold,10,https://a.example\nshop,5,https://b.example\n",
         "Rank,Keyword\n1,gold\n2,shop\n",
         "Keyword report\n\nKeyword,Volume\ngold,10\nshop,5\nTotal,15\n",
     ],
@@ -81,6 +85,10 @@ def test_a_first_keyword_that_may_be_a_heading_is_noted(heading, name):
     assert names(text, name, tlds=["app"], header=True) == ("gold.app", "")
 
 
+def test_a_lower_case_word_beside_the_heading_of_numbers_is_noted():
+    assert "not a heading: marke" in names("marke,volumen\ngold,10\n", tlds=["app"])[1]
+
+
 def test_a_heading_can_be_a_keyword_after_all():
     assert names("word\ngold\n", tlds=["app"], header=False) == ("word.app gold.app", "")
 
@@ -112,7 +120,7 @@ def test_other_thousands_are_still_ambiguous(heading):
         premiums(f'Domain,{heading}\na.example,"1,500"\n')
 
 
-@pytest.mark.parametrize("cell", ["POA", "#N/A", "#REF!", "TBD", "On request", "Contact us"])
+@pytest.mark.parametrize("cell", ["POA", "#N/A", "#REF!", "TBD", "On request", "Contact us", "???"])
 @pytest.mark.parametrize("row", [0, 1, 60])
 def test_words_in_place_of_one_price_cost_only_that_price(cell, row):
     rows = [f"a{n}.example,{cell if n == row else 5 + n}\n" for n in range(61)]
@@ -148,6 +156,8 @@ def test_a_doubtful_column_of_statuses_is_noted(heading, cell):
 def test_a_hash_sign_in_a_cell_starts_no_comment():
     text = 'Rank,Domain,Note\n#1,a.example,"x\n# y"\n# c.example,c.example,"z\n#N/A,b.example,\n'
     assert names(text) == ("a.example b.example", "")
+    sheet = workbook(Sheet=[["Rank", "Domain"], ["#1", "a.example"], ["# c.example"]])
+    assert names(sheet, "in.xlsx") == ("a.example", "")
     assert list(premiums("#123,USD 5.00\n456,USD 6.00\n", tld="app")) == ["456.app"]
 
 
