@@ -18,7 +18,8 @@ from eppfee_client.changes.fitting import (
     with_fitting_auth_code,
 )
 from eppfee_client.changes.journal.journal import Claim
-from eppfee_client.changes.payment import Agreed, Payment, Pricer
+from eppfee_client.changes.payment import Agreed, Payment
+from eppfee_client.changes.pricer import Pricer
 from eppfee_client.changes.receipts import own_side, shows_both_sides, shows_gainers_fee
 from eppfee_client.changes.recent_changes import RecentChanges
 from eppfee_client.changes.recovery.evidence import RegistrarIds
@@ -74,6 +75,7 @@ class RegistryChanges:
         self.last_balance: Balance | None = None
         self.may_resend = resend
         self._pool = pool
+        self._checks = checks
         self._pricer = Pricer(checks)
         self._observer = Observer(pool, registrar_id)
         self._recent = RecentChanges()
@@ -102,9 +104,9 @@ class RegistryChanges:
             response = await self._pool.ask(command)
         else:
             async with self._locked(command):
-                response = await self._deliver(
-                    await payment.agree(command, self._pool, self._pricer), claim
-                )
+                agreed = await payment.agree(command, self._pool, self._pricer)
+                with self._checks.changing(command.subject):
+                    response = await self._deliver(agreed, claim)
         if isinstance(command, PollRequest) or (
             isinstance(command, DomainTransfer) and command.is_query
         ):
@@ -119,7 +121,8 @@ class RegistryChanges:
             intent = replace(intent, _expectation=replace(intent._expectation, has_rival=True))
         # A transfer's auth code may open a look-up. Another command's may be a fresh one.
         with_code = repeat if isinstance(repeat, DomainTransfer) else None
-        receipt = await resolve(self._context, intent, claim, with_code)
+        with self._checks.changing(intent.name):
+            receipt = await resolve(self._context, intent, claim, with_code)
         if receipt is None:
             self._recent.forget(intent)
         return receipt

@@ -42,6 +42,9 @@ class Batch:
     form_changes: int = 0
     #: Set if it may be larger than any batch that passed, to find the registry's limit.
     probe_size: int | None = None
+    #: When it took its names, and those of them that this client has changed since.
+    asked_at: float = 0.0
+    changed: set[str] = field(default_factory=set)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -96,7 +99,7 @@ class BatchRunner:
         sent, history = result.step, self._history
         assert isinstance(sent, Check)
         # The registry labels its prices with another currency than the one that we usually name.
-        is_relabelled = result.answers and result.currency != sent.currency
+        is_relabelled = result.answers and result.currency != sent.currency and not sent.is_mixed
         if is_relabelled and sent.currency == history.usual_check(sent.question, sent.tld).currency:
             history.adopt(sent._replace(currency=result.currency))
         history.note(sent._replace(currency=result.currency) if is_relabelled else sent, result)
@@ -105,7 +108,7 @@ class BatchRunner:
     def _deliver(self, batch: Batch, result: Result) -> None:
         """Settle the names that a reply answered in full."""
         assert result.answers is not None
-        quotes, incomplete = result.answers
+        quotes, incomplete, _ = result.answers
         if incomplete and len(quotes) > 1:
             quotes = {name: quotes[name] for name in quotes.keys() - set(incomplete)}
         batch.settle(quotes)
@@ -117,7 +120,7 @@ class BatchRunner:
         Some registries answer only the first few names, so a few of the rest are asked again.
         """
         assert result.answers is not None
-        quotes, missing = result.answers
+        quotes, missing, _ = result.answers
         left_out = {name for name in missing if quotes[name].error is LEFT_OUT}
         cut = [name for name in missing if name in left_out] or missing
         answered = len(quotes) - len(cut)

@@ -37,12 +37,20 @@ class BatchSize:
         """How many names to put in a batch."""
         return self._size.value
 
-    def start_probe(self) -> int | None:
-        """Return a larger size to try, if it is time for one. Call `end_probe` afterwards."""
-        if self._probe or self.largest_accepted < self.safe:
+    def start_probe(self, *, leap: bool = False) -> int | None:
+        """Return a larger size to try, if it is time for one. Call `end_probe` afterwards.
+
+        With `leap`, the largest size is tried at once, unless a limit has been met.
+        """
+        leap = leap and self.too_many == math.inf
+        if self._probe or (self.largest_accepted < self.safe and not leap):
             return None
-        if self.too_many == math.inf:
-            size = min([step for step in STEPS if step > self.safe] + [self.largest])
+        if leap:
+            size = self.largest
+        elif steps := [step for step in STEPS if self.safe < step < self.too_many]:
+            size = steps[0]
+        elif self.too_many == math.inf:
+            return None
         elif self._batches_to_retest <= 0 and monotonic() >= self._no_retest_before:
             size = int(self.too_many)
         elif self._retests and self._narrowings < _MOST_NARROWINGS:

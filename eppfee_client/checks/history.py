@@ -32,6 +32,7 @@ class CheckHistory:
         self._passed: BoundedCache[tuple[Question, str], tuple[str, ...]]
         self._passed = BoundedCache(_MOST_REMEMBERED)
         self._currency_by_tld: BoundedCache[str, str | None] = BoundedCache(_MOST_REMEMBERED)
+        self._labels: BoundedCache[object, str] = BoundedCache(_MOST_REMEMBERED)
         self._has_priced = False
         self._guesses: tuple[str, ...] = COMMON_CURRENCIES
         self._unsteady_until = 0.0
@@ -47,6 +48,17 @@ class CheckHistory:
         """Return a check in the form that this registry is believed to want."""
         currency = self._currency_by_tld.get(tld, self._facts.check_currency.value)
         return Check(names, question, currency if self.lacks_currency(question) else None)
+
+    def label_of(self, question: Question, tld: str) -> str | None:
+        """Return the currency that replies name when this TLD is checked alone.
+
+        It is "" if they name none, and None if no such check has passed.
+        """
+        return self._labels.get(_label_key(question, tld))
+
+    def forget_label(self, question: Question, tld: str) -> None:
+        """Have a TLD checked alone again, before it shares a command with others."""
+        self._labels.pop(_label_key(question, tld), None)
 
     def adopt(self, form: Check) -> None:
         """Send such checks in this form from now on."""
@@ -73,6 +85,9 @@ class CheckHistory:
             self._pool.health.forget()
         self.any_passed, self.failures_in_a_row = True, 0
         is_usual = check.currency == self.usual_check(check.question, check.tld).currency
+        if is_usual and not check.is_mixed:
+            label = result.answers.currency or self.label_of(check.question, check.tld)
+            self._labels[_label_key(check.question, check.tld)] = label or ""
         if not (is_usual and check.with_phase and (name := result.proof)):
             return
         key = check.question, suffix_of(name)
@@ -109,3 +124,7 @@ class CheckHistory:
             safe_size=self._facts.batch_size.value,
             is_unsteady=monotonic() < self._unsteady_until,
         )
+
+
+def _label_key(question: Question, tld: str) -> object:
+    return tld, question.currency, bool(question.asks)

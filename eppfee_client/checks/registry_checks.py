@@ -1,11 +1,15 @@
 """One registry's checks, and what answers for a name when the registry does not."""
 
 import copy
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import anyio
 
 from eppfee_client.checks.history import COMMON_CURRENCIES
-from eppfee_client.checks.requests import Request, Slot
+from eppfee_client.checks.list_prices import is_ordinary_sale, with_list_prices
+from eppfee_client.checks.requests import Request
 from eppfee_client.checks.scheduler import Scheduler
 from eppfee_client.lists import Lists
 from eppfee_client.models.errors import ClientClosed, EppError, PoolTimeout, TransportError
@@ -26,10 +30,14 @@ _GRACE_SECONDS = 0.2
 class RegistryChecks:
     """The way into a client's scheduler."""
 
-    def __init__(self, pool: Pool, fallback: Lists | None) -> None:
-        self.scheduler = Scheduler(pool)
+    def __init__(
+        self, pool: Pool, fallback: Lists | None, price_lists: Lists | None, mix_tlds: bool
+    ) -> None:
+        self.scheduler = Scheduler(pool, mix_tlds)
+        self.price_lists = price_lists
         self._pool = pool
         self._fallback = fallback
+        self._changing: Counter[str] = Counter()
 
     def open(
         self, question: Question, priority: Priority, answered: Wakeup, *, is_patient: bool = False
@@ -57,17 +65,51 @@ class RegistryChecks:
             return
         self.scheduler.expire(request, self._pool.timed_out())
 
-    async def ask(self, question: Question, names: list[str]) -> dict[str, Quote | EppError]:
-        """Return what the registry itself says of these normalised names."""
+    async def ask(self, question: Question, name: str) -> Quote | EppError:
+        """Return what the registry itself says of a normalised name, now."""
         request = self.open(question, default_priority.get(), Wakeup())
-        slots = [request.add(name, position) for position, name in enumerate(names)]
+        slot = request.add(name, 0)
         try:
             self.submit(request)
-            while any(slot.outcome is None for slot in slots):
+            while slot.outcome is None:
                 await self.wait(request)
         finally:
             self.scheduler.close(request)
-        return {slot.name: _outcome_of(slot) for slot in slots}
+        if not isinstance(slot.outcome, Quote | EppError):
+            raise copy.copy(slot.outcome)
+        return slot.outcome
+
+    def recent_answer(self, name: str, question: Question, max_age: float) -> Quote | None:
+        """Return what the registry said within `max_age` seconds, if it may be used again."""
+        quote = self.scheduler.recent.get(name, question, max_age)
+        return None if name in self._changing or self._pool.is_closed else quote
+
+    @contextmanager
+    def changing(self, name: str) -> Iterator[None]:
+        """Reuse no answer about a name that was asked for before this block has ended."""
+        self._changing[name] += 1
+        try:
+            yield
+        finally:
+            self._changing[name] -= 1
+            if not self._changing[name]:
+                del self._changing[name]
+            self.scheduler.note_change(name)
+
+    def with_list_prices(self, quote: Quote, question: Question) -> Quote:
+        """Add the prices that the registry did not state, where the price lists may give them."""
+        if self.price_lists is None or (services := self._pool.negotiated) is None:
+            return quote
+        configured = self._pool.settings.currency
+        # A check that cannot name a currency is answered, and billed, in the account's.
+        can_choose = services.dialect and services.dialect.asks_currency
+        registrys = (
+            self.scheduler.history.label_of(question, suffix_of(quote.name))
+            or self._pool.facts.account_currency.value
+            or (None if can_choose else configured)
+        )
+        currencies = set(filter(None, [question.currency or configured, registrys]))
+        return with_list_prices(quote, question, self.price_lists, services, currencies)
 
     async def is_guessing_currency(self, question: Question, name: str) -> bool:
         """Say whether prices come in a currency that we chose, and the account may not be in.
@@ -103,16 +145,10 @@ class RegistryChecks:
         return None
 
     def from_fallback(self, name: str, question: Question) -> Quote | None:
-        """Return the fallback lists' quote. A list knows nothing of launch phases."""
-        if self._fallback is None or question.phase:
+        """Return the fallback lists' quote, if there are any and they can answer."""
+        if self._fallback is None or not is_ordinary_sale(question):
             return None
         currency = question.currency or self._pool.settings.currency
         return self._fallback.quote(
             name, commands=question.commands, period=question.periods, currency=currency
         )
-
-
-def _outcome_of(slot: Slot) -> Quote | EppError:
-    if isinstance(slot.outcome, Quote | EppError):
-        return slot.outcome
-    raise copy.copy(slot.outcome or RuntimeError("the name has no outcome"))

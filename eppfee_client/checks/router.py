@@ -37,6 +37,7 @@ class CheckRouter:
         question: Question,
         progress: bool,
         within: float | None = None,
+        max_age: float | None = None,
     ) -> Quotes:
         """Return a quote for each distinct name, after `within` seconds at the latest."""
         deadline = anyio.current_time() + (
@@ -49,7 +50,12 @@ class CheckRouter:
         quotes: list[Quote] = []
         with optional_progress_bar(distinct, shown=progress) as advance:
             stream = QuoteStream(
-                question, self.route, priority, tolerant=self.tolerant, on_quote=advance
+                question,
+                self.route,
+                priority,
+                tolerant=self.tolerant,
+                max_age=_check_age(max_age),
+                on_quote=advance,
             )
             with closing(stream):
                 for name, quote in distinct.items():
@@ -64,7 +70,7 @@ class CheckRouter:
 
     @asynccontextmanager
     async def stream(
-        self, names: Names, question: Question, progress: bool
+        self, names: Names, question: Question, progress: bool, max_age: float | None = None
     ) -> AsyncIterator[QuoteStream]:
         """Give an iterator with a quote for each name."""
         refuse_table(names)
@@ -78,6 +84,7 @@ class CheckRouter:
                 Priority.BULK,
                 tolerant=self.tolerant,
                 patient=self.tolerant,
+                max_age=_check_age(max_age),
                 on_quote=advance,
             )
             async with background() as tasks:
@@ -85,6 +92,10 @@ class CheckRouter:
                     tasks.start_soon(stream.feed, names)
                 with closing(stream):
                     yield stream
+
+
+def _check_age(max_age: float | None) -> float | None:
+    return None if max_age is None else check_seconds(max_age, "max_age", zero=True)
 
 
 def _distinct(names: Iterable[str] | str) -> dict[str, Quote | None]:

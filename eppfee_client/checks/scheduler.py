@@ -14,15 +14,19 @@ import anyio
 from eppfee_client.checks.batch import Batch, BatchRunner, blame
 from eppfee_client.checks.batch_size import BatchSize
 from eppfee_client.checks.history import CheckHistory
+from eppfee_client.checks.mixing import Mixing
+from eppfee_client.checks.recent_answers import RecentAnswers
 from eppfee_client.checks.requests import Group, Lane, Request, WaitingLine
 from eppfee_client.checks.retries import Retries
-from eppfee_client.checks.steps import Check
+from eppfee_client.checks.steps import Check, Result
 from eppfee_client.models.errors import ClientClosed, EppError, PoolTimeout
+from eppfee_client.models.quotes import Quote
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.retry import is_passing
 from eppfee_client.pricing.question import Question
 from eppfee_client.runtime.priority import Priority
 from eppfee_client.runtime.telemetry import below
+from eppfee_client.transport.base import TimedOut
 
 # After so many failures in a row, only one check is out at a time.
 _FAILURES_FOR_CAUTION = 3
@@ -36,13 +40,16 @@ class _NothingToSend(Exception):
 class Scheduler:
     """Sends the names of all requests to one registry, in as few commands as it takes."""
 
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: Pool, mix_tlds: bool) -> None:
         self._pool = pool
         self._capacity = pool.settings.max_connections * pool.settings.pipeline
         self.history = CheckHistory(pool)
         self._size = BatchSize(pool.facts.batch_size, pool.settings.batch_size)
         self.runner = BatchRunner(pool, self.history, self._size)
         self.retries = Retries(pool, self.history, self.runner, self._join_line)
+        self._mix_tlds = mix_tlds
+        self._mixing = Mixing(pool, self.history, self._size, self.runner.sender.periods)
+        self.recent = RecentAnswers()
         self._lines = [WaitingLine() for _ in Priority]
         #: The batches that wait for a session, by priority, and those that have their names.
         self._empty: list[list[Batch]] = [[] for _ in Priority]
@@ -97,6 +104,17 @@ class Scheduler:
         """Fail a request that has waited too long, unless a command of its own is out."""
         if not any(group.request is request for batch in self._loaded for group in batch.groups):
             self._fail(request.groups.values(), error)
+
+    def note_change(self, name: str) -> None:
+        """Keep no answer about a name that was asked for before now."""
+        self.recent.drop(name)
+        for batch in self._loaded:
+            batch.changed.add(name)
+
+    def _keep_answers(self, batch: Batch) -> None:
+        for slot in batch.slots if self.recent.is_in_use else ():
+            if slot.group and isinstance(slot.outcome, Quote) and slot.name not in batch.changed:
+                self.recent.keep(slot.outcome, slot.group.request.question, batch.asked_at)
 
     def _fail(self, groups: Iterable[Group], error: Exception) -> None:
         """Fail those of the groups that are in line."""
@@ -157,13 +175,22 @@ class Scheduler:
         if not lanes or batch.scope.cancel_called:
             raise _NothingToSend
         question, tld = lane = min(lanes, key=line.rank)
-        batch.probe_size = self._size.start_probe()
-        batch.slots = line.take(lane, batch.probe_size or self._size.safe)
-        batch.form_changes = self.history.form_changes
+        others = self._mixing.partners(lane, lanes) if self._mix_tlds and lanes[1:] else []
+        if not others or self._mixing.may_try_larger:
+            # A customer's search has one name in each TLD, so its batches cannot grow step by step.
+            is_search = bool(others) and batch.priority is not Priority.BULK
+            batch.probe_size = self._size.start_probe(leap=is_search)
+        size = batch.probe_size or self._size.safe
+        batch.slots = line.take(lane, size)
+        in_first_tld = len(batch.slots)
+        for other in sorted(others, key=line.rank) if in_first_tld < size else ():
+            batch.slots += line.take(other, size - len(batch.slots))
+        batch.form_changes, batch.asked_at = self.history.form_changes, monotonic()
         self._empty[batch.priority].remove(batch)
         self._loaded.append(batch)
         self._launch()
-        return self.history.usual_check(question, tld, *batch.names)
+        check = self.history.usual_check(question, tld, *batch.names)
+        return check._replace(is_mixed=True) if len(batch.slots) > in_first_tld else check
 
     async def _run(self, batch: Batch, first: Request) -> None:
         batch.is_running = True
@@ -190,12 +217,17 @@ class Scheduler:
         """Send a batch, and look into its failure. Return the error that costs an attempt."""
         take = partial(self._take, batch)
         check, result = await self.runner.send(take, batch.priority, alone=False)
+        if check.is_mixed and (again := self._mixing.to_ask_again(check, result)):
+            return self._unmix(batch, check, result, again)
+        self._mixing.note(check, result)
         if result.answers:
             self.retries.note_well(check)
             self._launch()
             check, result = await self.runner.accept(batch, check, result)
         if result.error is None:
             return None
+        if check.is_mixed:
+            return self._unmix(batch, check, result, set(check.names))
         controls = self.history.controls(check.question, check.tld)
         alike = {each.tld for each in controls if each.question == check.question}
         doubts = [] if check.tld in alike else [(check.question, check.tld if alike else None)]
@@ -206,6 +238,16 @@ class Scheduler:
         finally:
             for doubt in doubts:
                 self._in_doubt.remove(doubt)
+
+    def _unmix(
+        self, batch: Batch, check: Check, result: Result, again: set[str]
+    ) -> EppError | None:
+        """Leave some names of a mixed check to be asked again. Only a time-out costs an attempt."""
+        if result.answers:
+            quotes, incomplete, _ = result.answers
+            batch.settle({name: quotes[name] for name in quotes.keys() - again - set(incomplete)})
+        self._mixing.note_failure(check, result, again)
+        return result.error if isinstance(result.error, TimedOut) else None
 
     async def _search(self, batch: Batch, check: Check, error: EppError) -> EppError | None:
         # An earlier search may have explained this failure too.
@@ -248,6 +290,7 @@ class Scheduler:
         line, groups = self._lines[batch.priority], batch.groups
         if batch.slots:
             self._loaded.remove(batch)
+            self._keep_answers(batch)
             batch.put_back()
             if batch.probe_size:
                 self._size.end_probe(len(batch.names))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
+from eppfee_client.checks.periods import SeveralPeriods
 from eppfee_client.checks.steps import AskBalance, Check, Result
 from eppfee_client.extensions.balance import BalanceInfo
 from eppfee_client.extensions.idn import IdnTable, has_idn, idn_format
@@ -24,6 +25,7 @@ class CheckSender:
     """Turns a check into a session's commands, and their replies into a result."""
 
     def __init__(self, pool: Pool) -> None:
+        self.periods = SeveralPeriods()
         self._pool = pool
         self._facts = pool.facts
         # A plan remembers the tiers that it has fitted to its question.
@@ -72,7 +74,8 @@ class CheckSender:
             nonlocal chosen, failure
             chosen = chosen() if callable(chosen) else chosen
             try:
-                return await self._exchange(session, chosen)
+                send = partial(self._exchange, session)
+                return await self.periods.ask(send, chosen, session.services.dialect)
             except (CommandError, ProtocolError, ReplyLost) as error:
                 failure = None if isinstance(error, Deferred) else error
                 raise

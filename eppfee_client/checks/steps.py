@@ -19,6 +19,8 @@ class Check(NamedTuple):
     with_phase: bool = True
     #: Seconds to wait before it is sent.
     pause: float = 0
+    #: Whether its batch has names in several TLDs.
+    is_mixed: bool = False
 
     @property
     def tld(self) -> str:

@@ -55,6 +55,7 @@ class QuoteStream:
         *,
         tolerant: bool,
         patient: bool = False,
+        max_age: float | None = None,
         on_quote: Callable[[], None] | None = None,
     ) -> None:
         self.window_size = _SMALLEST_WINDOW
@@ -63,6 +64,7 @@ class QuoteStream:
         self._priority = priority
         self._tolerant = tolerant
         self._patient = patient
+        self._max_age = max_age
         self._on_quote = on_quote
         self._window: deque[tuple[Slot, RegistryChecks | None]] = deque()
         self._requests: dict[RegistryChecks, Request] = {}
@@ -76,6 +78,9 @@ class QuoteStream:
         target = quote or self._route(name)
         if isinstance(target, Quote):
             self._window.append((Slot(name, self._added, outcome=target), None))
+            return
+        if self._max_age and (quote := target.recent_answer(name, self._question, self._max_age)):
+            self._window.append((Slot(name, self._added, outcome=quote), target))
             return
         if (request := self._requests.get(target)) is None:
             request = self._requests[target] = target.open(
@@ -147,7 +152,7 @@ class QuoteStream:
     def _quote_of(self, slot: Slot, registry: RegistryChecks | None) -> Quote:
         outcome = slot.outcome
         if isinstance(outcome, Quote):
-            return outcome
+            return registry.with_list_prices(outcome, self._question) if registry else outcome
         assert outcome is not None
         if registry and isinstance(outcome, EppError):
             request = self._requests[registry]

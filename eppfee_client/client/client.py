@@ -38,7 +38,7 @@ from eppfee_client.models.errors import EppError, InvalidArgument
 from eppfee_client.models.intents import Intent
 from eppfee_client.models.money import Price
 from eppfee_client.models.orders import Order
-from eppfee_client.models.period import PeriodLike
+from eppfee_client.models.period import PeriodLike, Periods
 from eppfee_client.models.quotes import Quote, Quotes
 from eppfee_client.models.receipts import Balance, Receipt
 from eppfee_client.pool.pool import Pool
@@ -117,6 +117,9 @@ class Client(Reentrant):
         retry: A number of attempts, or tenacity's `stop` and `wait` in a dict or an AsyncRetrying.
         quota: A Redis URL, to share `rate` and `max_connections` among processes.
         fallback: Lists that answer checks while the registry cannot be reached.
+        price_lists: Lists, or their paths or URLs, that give a price where the registry states
+            none. They are read once, when the client is made.
+        mix_tlds: Whether one check may hold several TLDs, once each has been priced alone.
         on_billing: Called, or awaited, with each billable command's intent and outcome.
         on_frame: Called, or awaited, with each `Frame` that is sent or received.
         registrar_id: The id under which the registry shows your objects, if not `username`.
@@ -136,7 +139,9 @@ class Client(Reentrant):
         self._options = options
         self._accounts = [options]
         self._pool = Pool(options)
-        self._checks = RegistryChecks(self._pool, options.fallback_lists())
+        self._checks = RegistryChecks(
+            self._pool, options.fallback_lists(), options.loaded_price_lists, options.mix_tlds
+        )
         self._registry_attributes = options.registry_attributes
         self._router = CheckRouter(
             lambda name: self._checks, registry_attributes=options.registry_attributes
@@ -203,43 +208,50 @@ class Client(Reentrant):
         names: Iterable[str] | str,
         *,
         commands: Iterable[str] | str = ("create",),
-        period: PeriodLike | None = None,
+        period: Periods | None = None,
         currency: str | None = None,
         phase: str | None = None,
         subphase: str | None = None,
         idn_table: str | None = None,
+        extensions: Iterable[Extension] = (),
         progress: bool = False,
         within: float | None = None,
+        max_age: float | None = None,
     ) -> Quotes:
         """Return each name's availability, class and prices, in the order asked.
 
-        `period` goes with create and renew only. With no `commands`, only availability is asked.
-        A name that is invalid or refused gets a quote with `error` set.
+        `period` is one period or several, and goes with create and renew only. With no `commands`,
+        only availability is asked. A name that is invalid or refused gets a quote with `error` set.
 
         With `within`, it returns after that many seconds at the latest. A name with no answer yet
         is quoted from the `fallback` lists, or else has an error that starts with "not answered".
+
+        With `max_age`, the registry's answer to the same question is used again for that many
+        seconds, or until this client changes the name.
         """
-        question = make_question(commands, period, currency, phase, subphase, idn_table)
-        return await self._router.check(names, question, progress, within)
+        question = make_question(commands, period, currency, phase, subphase, idn_table, extensions)
+        return await self._router.check(names, question, progress, within, max_age)
 
     def check_stream(
         self,
         names: Names,
         *,
         commands: Iterable[str] | str = ("create",),
-        period: PeriodLike | None = None,
+        period: Periods | None = None,
         currency: str | None = None,
         phase: str | None = None,
         subphase: str | None = None,
         idn_table: str | None = None,
+        extensions: Iterable[Extension] = (),
         progress: bool = False,
+        max_age: float | None = None,
     ) -> AbstractAsyncContextManager[AsyncIterator[Quote]]:
         """Give an async iterator of quotes, in input order, for an `async with` block.
 
         `names` is read lazily, a bounded window ahead. Leaving the block stops the work.
         """
-        question = make_question(commands, period, currency, phase, subphase, idn_table)
-        return self._router.stream(names, question, progress)
+        question = make_question(commands, period, currency, phase, subphase, idn_table, extensions)
+        return self._router.stream(names, question, progress, max_age)
 
     def map(
         self,

@@ -47,6 +47,7 @@ _KINDS: dict[str, list[type]] = {
     **{f"{secret}_{source}": [str] for secret in _SECRETS for source in ("env", "file")},
     "tlds": [list],
     "extensions": [list],
+    "price_lists": [list],
 }
 
 
@@ -141,12 +142,11 @@ def _check_profile(table: dict[str, Any], name: str, path: Path) -> Profile:
     for secret in _SECRETS:
         if f"{secret}_env" in table and f"{secret}_file" in table:
             raise InvalidArgument(f"{place}: give {secret}_env or {secret}_file, not both")
-    values = {
-        key: path.parent / os.path.expanduser(value)
-        if key in _PATHS and "://" not in value
-        else value
-        for key, value in table.items()
+    values: dict[str, Any] = {
+        key: _beside(path, value) if key in _PATHS else value for key, value in table.items()
     }
+    if "price_lists" in table:
+        values["price_lists"] = [_beside(path, each) for each in table["price_lists"]]
     # Release 0.2.0 took a connection string for a file's name. If it made that file, it is refused.
     if is_keyword_form(table.get("journal", "")) and not os.path.exists(values["journal"]):
         values["journal"] = table["journal"]
@@ -155,6 +155,11 @@ def _check_profile(table: dict[str, Any], name: str, path: Path) -> Profile:
     except InvalidArgument as error:
         raise InvalidArgument(f"{place}: in tlds, {error}") from None
     return Profile(place, values, tlds)
+
+
+def _beside(config: Path, location: str) -> Path | str:
+    """Return a URL as it is, and a path as seen from the configuration file's folder."""
+    return location if "://" in location else config.parent / os.path.expanduser(location)
 
 
 def _require_known(word: str, known: Collection[str], complaint: str) -> None:

@@ -170,6 +170,13 @@ def read_entries(response: Response[Any]) -> list[tuple[str, Entry]]:
     return found
 
 
+def read_currency(response: Response[Any]) -> str | None:
+    """Return the currency that a check's reply names for all its prices, even if it has none."""
+    blocks = pricing_elements(response.extension_elements)[1]
+    named = (token(block, "currency") for kind, block in blocks if kind == "chkData")
+    return next((each.upper() for each in named if each), None)
+
+
 def _read_block(dialect: Dialect, block: Element) -> list[tuple[str, Entry]]:
     setting = setting_of(dialect, block)
     found = []

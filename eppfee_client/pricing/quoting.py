@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from eppfee_client.models.money import Price, money_text
-from eppfee_client.models.period import ONE_YEAR
 from eppfee_client.models.quotes import (
     Quote,
     Quotes,
@@ -14,7 +14,7 @@ from eppfee_client.models.quotes import (
     quote_like,
 )
 from eppfee_client.pricing.dialects.dialect import Dialect, Terms
-from eppfee_client.pricing.entries import MOST_REMEMBERED, Entry, read_entries
+from eppfee_client.pricing.entries import MOST_REMEMBERED, Entry, read_currency, read_entries
 from eppfee_client.pricing.question import Ask, Question
 from eppfee_client.pricing.stencil import Stencil
 from eppfee_client.protocol.command import Extension
@@ -25,6 +25,7 @@ from eppfee_client.runtime.cache import BoundedCache
 LEFT_OUT = "not answered: the reply leaves this name out"
 NO_PRICING = "the registry offers no pricing extension that this client knows"
 NO_PRICE = "the registry gave no price"
+SOMETHING_ELSE = "the registry priced something else"
 
 _UNSAID = (None, None)
 _SAME_FOR_ALL_NAMES = {"restore", "update", "delete", "custom"}
@@ -67,7 +68,7 @@ def _merge(parts: Sequence[Terms], taken: bool) -> _Merged:
     if premium is False and any(class_says_premium(text) for _, text in classes):
         premium = None
     # Nomulus calls a restore standard even for a premium name.
-    commands = {price.command for price in prices} or {command for command, _ in classes}
+    commands = {price.command for price in prices} or {each for each, _ in classes if each}
     is_flagged = any(terms.premium is not None for terms in parts)
     if premium is False and commands and commands <= _SAME_FOR_ALL_NAMES and not is_flagged:
         premium = None
@@ -121,6 +122,8 @@ class Answers(NamedTuple):
 
     quotes: dict[str, Quote]
     incomplete: list[str]
+    #: The currency that the reply names, for all its prices or else for its first.
+    currency: str | None = None
 
     def currency_other_than(self, asked: str | None) -> str | None:
         """Return the currency of the prices, if none of them is in the one that was asked."""
@@ -168,20 +171,24 @@ class CheckPlan:
             for name, entry in read_entries(response):
                 parts.setdefault(name, []).append((step, entry))
         quotes = {}
-        tiers = self._tiers
+        tiers, now = self._tiers, datetime.now(UTC)
         for name in names:
             found, said = parts.get(name, ()), availability.get(name, _UNSAID)
             if model := tiers.get(key := (said, *found)):
-                quotes[name] = quote_like(model, name, model.prices)
+                quotes[name] = quote_like(model, name, model.prices, now)
             elif found or name in availability:
-                quotes[name] = quote = self._new_tier(name, said, found)
+                quotes[name] = quote = self._new_tier(name, said, found, now)
                 # Keeping quotes that never come again would only make work for the collector.
                 tiers[key] = quote if key in tiers else None
             else:
                 quotes[name] = Quote(name, error=LEFT_OUT)
-        return Answers(quotes, self._incomplete(quotes, availability, parts))
+        of_prices = (price.currency for quote in quotes.values() for price in quote.prices)
+        currency = read_currency(responses[-1]) or next(filter(None, of_prices), None)
+        return Answers(quotes, self._incomplete(quotes, availability, parts), currency)
 
-    def _new_tier(self, name: str, said: Said, found: Sequence[tuple[int, Entry]]) -> Quote:
+    def _new_tier(
+        self, name: str, said: Said, found: Sequence[tuple[int, Entry]], now: datetime
+    ) -> Quote:
         """Fill in the quote of these shapes, where that is known to give the same as reading."""
         key: list[object] = [said]
         amounts: list[str] = []
@@ -189,7 +196,7 @@ class CheckPlan:
             key += step, entry.shape
             amounts += entry.amounts
         if known := self._stencils.get(shapes := tuple(key)):
-            return quote_like(known[0], name, known[1].fill(amounts))
+            return quote_like(known[0], name, known[1].fill(amounts), now)
         quote = self._fitted(name, said, [(step, entry.terms) for step, entry in found])
         if amounts and shapes not in self._stencils:
             model = self._fitted(name, said, [(step, entry.shape.terms) for step, entry in found])
@@ -199,7 +206,7 @@ class CheckPlan:
             holds = len(set(map(id, blanks))) == len(blanks)
             holds = holds and quote_like(model, name, stencil.fill(amounts)) == quote
             self._stencils[shapes] = (model, stencil) if holds else None
-        return quote
+        return quote_like(quote, name, quote.prices, now)
 
     def _fitted(self, name: str, said: Said, found: Sequence[tuple[int, Terms]]) -> Quote:
         merged = self._answer(found, said[0] is False)
@@ -257,7 +264,7 @@ class CheckPlan:
         reason = dialect.cannot_ask(ask)
         if reason is None:
             offered = [price for price in prices if price.command == ask.command]
-            fitting = [price for price in offered if self._fits(price, ask)]
+            fitting = [price for price in offered if ask.is_answered_by(price)]
             if fitting or not offered:
                 return [
                     replace(price, period=ask.period) if ask.period and not price.period else price
@@ -265,24 +272,7 @@ class CheckPlan:
                 ]
             other = offered[0]
             reason = other.reason or (
-                f"the registry priced something else: {other.label}, "
+                f"{SOMETHING_ELSE}: {other.label}, "
                 f"{money_text(other.net, other.currency) or 'with no amount'}"
             )
-        return [
-            Price(
-                ask.command,
-                period=ask.period,
-                phase=ask.phase,
-                subphase=ask.subphase,
-                reason=reason,
-            )
-        ]
-
-    @staticmethod
-    def _fits(price: Price, ask: Ask) -> bool:
-        # A price that states no period is taken for a year's, and for no other.
-        if ask.period and ask.period.months != (price.period or ONE_YEAR).months:
-            return False
-        if ask.phase and price.phase and ask.phase != price.phase:
-            return False
-        return not (ask.subphase and price.subphase and ask.subphase != price.subphase)
+        return [ask.without_price(reason)]

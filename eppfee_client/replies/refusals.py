@@ -98,6 +98,11 @@ _SAYS_NOTHING = re.compile(
 )
 
 
+def speaks_of(topic: str, text: str) -> bool:
+    """Say whether a registry's text uses any of the words for a topic."""
+    return _WORDS[topic].search(text.lower()) is not None
+
+
 class Wording:
     """The words of a refusal. Any other error has none."""
 
@@ -113,7 +118,7 @@ class Wording:
 
     def mentions(self, topic: str) -> bool:
         """Say whether it uses any of the words for a topic."""
-        return _WORDS[topic].search(self._prose) is not None
+        return speaks_of(topic, self._prose)
 
     def names_vendor_element(self) -> bool:
         """Say whether it speaks of an element of another extension than pricing."""
@@ -237,6 +242,12 @@ def may_refuse_any_period(error: CommandError) -> bool:
     if error.code not in MAY_MEAN_UNWANTED or Wording(error).mentions("longer term"):
         return False
     return _may_be_about(error, "period", "period")
+
+
+def may_refuse_a_period(error: CommandError) -> bool:
+    """Say whether a check could pass without one of its periods."""
+    is_about_values = error.code in (*BAD_VALUE, *MAY_MEAN_UNWANTED) and not may_be_luck(error)
+    return is_about_values and _may_be_about(error, "period", "period")
 
 
 def may_refuse_auth_code(error: CommandError) -> bool:

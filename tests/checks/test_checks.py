@@ -50,9 +50,9 @@ async def test_nothing_to_ask_opens_no_connection(epp_sandbox):
     assert epp_sandbox.connections == 0
 
 
-async def test_batches_grow_from_5_to_50_and_never_mix_tlds(epp_sandbox):
+async def test_batches_grow_from_5_to_50_and_need_not_mix_tlds(epp_sandbox):
     asked = [name for pair in zip(names(300), names(300, "test"), strict=True) for name in pair]
-    async with connect(epp_sandbox, max_connections=1) as client:
+    async with connect(epp_sandbox, max_connections=1, mix_tlds=False) as client:
         assert list(await client.check(asked)) == asked
     assert sizes(epp_sandbox)[:4] == [5, 10, 20, 50]
     assert max(sizes(epp_sandbox)) == 50

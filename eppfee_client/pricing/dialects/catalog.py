@@ -1,5 +1,6 @@
 """Every dialect that we speak, best first."""
 
+import re
 from collections.abc import Iterable
 
 from eppfee_client.models.errors import PricingUnsupported
@@ -9,6 +10,7 @@ from eppfee_client.pricing.dialects.fee import FeeDialect
 from eppfee_client.pricing.dialects.premium_domain import PremiumDomainDialect
 from eppfee_client.pricing.dialects.price import PriceDialect
 from eppfee_client.pricing.dialects.versions import FEE_VERSIONS, PRICE_VERSIONS
+from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.protocol.reading import Element, split_tag
 
 DIALECTS: dict[str, Dialect] = {
@@ -23,11 +25,17 @@ DIALECTS: dict[str, Dialect] = {
 
 _BY_NAMESPACE = {dialect.namespace: dialect for dialect in DIALECTS.values()}
 _RANK = {namespace: rank for rank, namespace in enumerate(_BY_NAMESPACE)}
+_looks_like_pricing = re.compile(r"(?<!cof)fee(?!d)|pric(e|ing)|charge|premium", re.I).search
 
 
 def is_pricing(namespace: str) -> bool:
     """Say whether a URI is that of a dialect."""
     return namespace in _BY_NAMESPACE
+
+
+def may_offer_pricing(greeting: Greeting) -> bool:
+    """Say whether a registry offers any pricing extension, even one that we cannot read."""
+    return any(map(_looks_like_pricing, (*greeting.extensions, *greeting.objects)))
 
 
 def choose_dialect(offered: Iterable[str], pinned: str | None = None) -> Dialect | None:

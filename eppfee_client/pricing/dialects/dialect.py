@@ -55,6 +55,8 @@ class Dialect(ABC):
     asks_currency = False
     #: Whether a reply has an entry for every name, so that a missing one shows a cut.
     prices_every_name = True
+    #: Whether it prices premium names alone, and says of each name whether it is one.
+    prices_only_premium = False
 
     def __init__(self, name: str, namespace: str) -> None:
         self.name = name
@@ -77,6 +79,10 @@ class Dialect(ABC):
 
     def needs_quote(self, fee: Price | Decimal, currency: str | None) -> bool:
         """Whether a fresh quote is needed to hold the registry to this fee."""
+        return False
+
+    def acknowledges_amount(self, command: str) -> bool:
+        """Whether it can agree to an amount for this command that the registry did not quote."""
         return False
 
     @abstractmethod

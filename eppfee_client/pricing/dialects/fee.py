@@ -91,6 +91,9 @@ class FeeDialect(Dialect):
         known = currency or (isinstance(fee, Price) and fee.currency)
         return self._version.ack_needs_currency and not known
 
+    def acknowledges_amount(self, command: str) -> bool:
+        return True
+
     def acknowledge(
         self, fee: Price | Decimal, currency: str | None, quoted: Price | None
     ) -> Acknowledgement:

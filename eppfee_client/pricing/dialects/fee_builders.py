@@ -13,7 +13,7 @@ from eppfee_client.models.money import Price
 from eppfee_client.models.period import ONE_YEAR, PeriodLike, to_period
 from eppfee_client.pricing.agreement import Acknowledgement, carrier, check_fee, net_amount
 from eppfee_client.pricing.dialects.versions import FEE_VERSIONS, FeeVersion, version_for
-from eppfee_client.pricing.question import Ask
+from eppfee_client.pricing.question import Ask, PricingCheck
 from eppfee_client.protocol.command import Command, Context, Extension, assign
 from eppfee_client.protocol.domain.check import DomainCheck
 from eppfee_client.protocol.reading import Element
@@ -24,7 +24,7 @@ _CURRENCY_TO_ASK_IN = "USD"
 
 
 @dataclass(frozen=True, kw_only=True)
-class FeeCheck(Extension):
+class FeeCheck(PricingCheck):
     """Ask for prices on a `DomainCheck` or, up to fee-0.6, for one price on a `DomainInfo`."""
 
     verbs = ("check", "info")

@@ -31,6 +31,7 @@ class PremiumDomainDialect(Dialect):
 
     acknowledges = False
     prices_every_name = False
+    prices_only_premium = True
 
     def __init__(self) -> None:
         super().__init__("premiumdomain-1.0", PREMIUM.uri)

@@ -12,7 +12,7 @@ from eppfee_client.models.period import PeriodLike, to_period
 from eppfee_client.pricing.agreement import Acknowledgement, carrier, check_fee, net_amount
 from eppfee_client.pricing.dialects.dialect import Dialect, Terms, read_fee_amount
 from eppfee_client.pricing.dialects.versions import PRICE_VERSIONS, version_for
-from eppfee_client.pricing.question import Ask, Question
+from eppfee_client.pricing.question import Ask, PricingCheck, Question
 from eppfee_client.protocol.command import Command, Context, Extension, assign
 from eppfee_client.protocol.reading import Element, child, flag, read_period, token
 
@@ -27,7 +27,7 @@ _COMMAND_OF = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class PriceCheck(Extension):
+class PriceCheck(PricingCheck):
     """Ask for all prices for one period, on a `DomainCheck`. The reply has no availability."""
 
     verbs = ("check",)
@@ -93,6 +93,9 @@ class PriceDialect(Dialect):
 
     def answers(self, extension: Extension | None, ask: Ask) -> bool:
         return isinstance(extension, PriceCheck) and extension.period == ask.period
+
+    def acknowledges_amount(self, command: str) -> bool:
+        return command in self._version.ack_elements
 
     def acknowledge(
         self, fee: Price | Decimal, currency: str | None, quoted: Price | None

@@ -1,0 +1,137 @@
+"""Which TLDs may share a command, and what to conclude when such a command fails. No I/O.
+
+A mixed command may fail for one of its names, for its size, or for being mixed. Its names are
+simply asked again in smaller commands, and how those go tells the three apart.
+"""
+
+from collections.abc import Hashable, Iterable
+
+from eppfee_client.checks.batch_size import BatchSize
+from eppfee_client.checks.history import CheckHistory
+from eppfee_client.checks.periods import SeveralPeriods
+from eppfee_client.checks.requests import Lane
+from eppfee_client.checks.steps import Check, Result
+from eppfee_client.extensions.namestore import NAMESTORE
+from eppfee_client.models.names import suffix_of
+from eppfee_client.models.quotes import Quote
+from eppfee_client.pool.pool import Pool
+from eppfee_client.replies.refusals import Wording, may_be_luck
+from eppfee_client.runtime.backoff import Backoff
+
+_LONG_PAUSE_SECONDS = 3600
+
+
+class Mixing:
+    """One client's experience with commands that hold several TLDs."""
+
+    def __init__(
+        self, pool: Pool, history: CheckHistory, size: BatchSize, periods: SeveralPeriods
+    ) -> None:
+        self._pool = pool
+        self._history = history
+        self._size = size
+        self._periods = periods
+        self._pause = Backoff(30, _LONG_PAUSE_SECONDS)
+        self._largest_passed = 0
+        self._has_just_failed = False
+        # About the latest failure: its names that have not passed since, whether it may have been
+        # bad luck, and its size if no command that large had passed before.
+        self._suspects: set[str] = set()
+        self._may_be_luck = False
+        self._untested_size: int | None = None
+
+    @property
+    def may_try_larger(self) -> bool:
+        """Whether a mixed command may be larger than any that has passed."""
+        return not self._pause.remaining
+
+    def partners(self, lane: Lane, others: Iterable[Lane]) -> list[Lane]:
+        """Return the lanes whose names may join a command for this lane."""
+        is_paused = self._pause.remaining and not self._untested_size
+        if is_paused or self._history.failures_in_a_row or (terms := self._terms(lane)) is None:
+            return []
+        alike = (each for each in others if each != lane and each[0] == lane[0])
+        return [each for each in alike if self._terms(each) == terms]
+
+    def _terms(self, lane: Lane) -> Hashable | None:
+        """Return what must be equal for two lanes to mix, or None if this one must go alone."""
+        question, tld = lane
+        services, label = self._pool.negotiated, self._history.label_of(question, tld)
+        if services is None or label is None or NAMESTORE.uri in services.extensions:
+            return None
+        if question.phase or question.idn_table or question.extensions:
+            return None  # Each of these is about one TLD.
+        if not self._has_one_label(lane):
+            label = ""
+        elif not label:
+            return None
+        refused_periods = frozenset(self._periods.refused_in(question, tld))
+        return label, self._history.usual_check(question, tld).currency, refused_periods
+
+    def _has_one_label(self, lane: Lane) -> bool:
+        """Say whether a reply names one currency for all its prices."""
+        dialect = self._pool.negotiated and self._pool.negotiated.dialect
+        return bool(lane[0].asks and dialect and dialect.asks_currency)
+
+    def to_ask_again(self, check: Check, result: Result) -> set[str]:
+        """Return the names of a mixed check that it did not answer as a check of one TLD would."""
+        lane, answers = (check.question, check.tld), result.answers
+        if answers is None or result.currency != check.currency:
+            return set(check.names)
+        if self._has_one_label(lane) and answers.currency != self._history.label_of(*lane):
+            return set(check.names)
+        doubtful = set(answers.incomplete)
+        if self._has_one_label(lane):
+            doubtful.update(name for name, quote in answers.quotes.items() if not _is_priced(quote))
+        # A taken name may well have no price.
+        return {name for name in doubtful if answers.quotes[name].available is not False}
+
+    def note_failure(self, check: Check, result: Result, names: set[str]) -> None:
+        """Note a mixed check whose `names` must be asked again."""
+        size, wording = len(check.names), result.error and Wording(result.error)
+        limit = wording.stated_limit() if wording else None
+        if limit and limit < min(size, self._size.too_many - 1):
+            self._size.refused(limit + 1)
+            return
+        pointed_at = set(wording.names_among(names)) if wording else names
+        for name in pointed_at:
+            self._history.forget_label(check.question, suffix_of(name))
+        self._suspects = pointed_at or names
+        self._may_be_luck = may_be_luck(result.error)
+        self._untested_size = size if size > self._size.safe else None
+        has_other_cause = pointed_at or (self._may_be_luck and size <= self._largest_passed)
+        if self._has_just_failed or not has_other_cause:
+            self._pause.failed()
+        self._has_just_failed = True
+
+    def note(self, check: Check, result: Result) -> None:
+        """Note a mixed check that passed, or any check of one TLD."""
+        if check.is_mixed:
+            self._has_just_failed = False
+            self._largest_passed = max(self._largest_passed, len(check.names))
+            if not self._pause.remaining:
+                self._pause.reset()
+        if not (self._suspects and (asked := self._suspects.intersection(check.names))):
+            return
+        self._suspects -= asked
+        if not all(self._passed(name, check, result) for name in asked):
+            # That name fails by itself, which explains the mixed command's failure.
+            self._suspects, self._has_just_failed = set(), False
+            self._pause.reset()
+        elif not self._suspects and self._untested_size:
+            self._size.refused(self._untested_size)
+            self._pause.reset()
+        elif not self._suspects and not self._may_be_luck:
+            self._pause.delay(_LONG_PAUSE_SECONDS)
+
+    def _passed(self, name: str, check: Check, result: Result) -> bool:
+        if result.answers is None or (quote := result.answers.quotes[name]).error:
+            return False
+        if not self._has_one_label((check.question, check.tld)):
+            return True
+        is_whole = quote.prices and all(price.net is not None for price in quote.prices)
+        return bool(is_whole) or (quote.available is False and not quote.prices)
+
+
+def _is_priced(quote: Quote) -> bool:
+    return any(price.net is not None for price in quote.prices)
