@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 from eppfee_client.changes import settling
-from eppfee_client.changes.journal.books import PAGE, Books, Selection
+from eppfee_client.changes.journal.books import PAGE, Selection
 from eppfee_client.changes.journal.journal import Journal
 from eppfee_client.changes.journal.rows import StoredOrder
 from eppfee_client.changes.registry_changes import RegistryChanges
@@ -21,7 +21,7 @@ class Bookkeeper:
         self._pool = pool
         self._changes = changes
         self._journal = journal
-        self._books = Books(journal.table)
+        self._books = journal.books
 
     async def rows(self, selection: Selection) -> AsyncIterator[Order]:
         """Yield the account's rows, oldest first."""
@@ -43,7 +43,7 @@ class Bookkeeper:
             earlier = await journal.run(self._books.messages_about, journal.account, name)
             row = settling.row_for_order(message, order, orders, earlier)
             await journal.run(self._books.add_message, row, settling.final_receipt(message, order))
-        elif alone := settling.row_without_order(message, journal.account, ids):
+        elif alone := settling.row_without_order(message, journal.account, orders, ids):
             await journal.run(self._books.add_message, alone, None)
 
     async def _orders_at_rest(self, name: str) -> list[StoredOrder]:

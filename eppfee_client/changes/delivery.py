@@ -19,10 +19,9 @@ from eppfee_client.changes.decision import Known, Reply, Seen, Step, next_step
 from eppfee_client.changes.journal.journal import Claim, TakenOver
 from eppfee_client.changes.receipts import (
     after_resending,
-    own_side,
     recovered_receipt,
-    shows_both_sides,
     with_agreement,
+    without_gainers_amounts,
 )
 from eppfee_client.changes.recovery.domains import is_deleted
 from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
@@ -238,9 +237,7 @@ class Delivery:
         response = self._response = self._response or self._recovered_response()
         if (receipt := response.receipt) is None:
             return response
-        if receipt.command == "transfer-approve" and shows_both_sides(receipt):
-            receipt = own_side(receipt, self._context.observer.ids)
-        receipt = with_agreement(self._intent, receipt)
+        receipt = with_agreement(self._intent, without_gainers_amounts(receipt))
         if self._known.reply is Reply.ACCEPTED and self._known.earlier_lost:
             receipt, self._knows_cause = after_resending(self._intent, receipt)
         response.receipt = receipt

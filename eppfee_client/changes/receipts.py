@@ -86,12 +86,21 @@ def shows_gainers_fee(receipt: Receipt, ids: RegistrarIds) -> bool:
     return ids.is_us(receipt.transfer.acted_by) and not ids.is_us(receipt.transfer.requested_by)
 
 
+def without_gainers_amounts(receipt: Receipt) -> Receipt:
+    """Only the loser answers a transfer. The fee, and its refund, are the gainer's."""
+    if receipt.command == "transfer-approve":
+        return replace(receipt, fees=())
+    if receipt.command == "transfer-reject":
+        return replace(receipt, fees=(), credits=())
+    return receipt
+
+
 def own_side(receipt: Receipt, ids: RegistrarIds) -> Receipt:
     """Keep the lines that are ours (RFC 8748 section 5.1.2)."""
     assert receipt.transfer is not None
     if ids.is_us(receipt.transfer.requested_by):
         return replace(receipt, credits=())
-    if receipt.command == "transfer-approve" or ids.is_us(receipt.transfer.acted_by):
+    if ids.is_us(receipt.transfer.acted_by):
         return replace(receipt, fees=())
     error = (
         "the reply has both registrars' amounts, and neither id is known as ours: set registrar_id"

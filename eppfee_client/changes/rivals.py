@@ -34,11 +34,15 @@ async def beside_other_orders(claim: Claim, verdict: Verdict, evidence: Evidence
     may_have_lost_race = lost.command == "create" and verdict is Seen.UNCLEAR
     if not (may_have_lost_race or (effect and not effect.is_unmistakable)):
         return verdict
+    sent = lost._attempts[0].by_us
     try:
-        others = await claim.other_orders(since=lost._attempts[0].by_us - _LONGEST_QUEUE)
+        others = await claim.other_orders(since=sent - _LONGEST_QUEUE)
+        messages = await claim.recorded_messages() if lost.command == "renew" else []
     except JournalError as error:
         log.warning("cannot tell whose %s %s was: %s", lost.command, lost.name, error)
         return Seen.UNCLEAR
+    if any(row.command == "renew" and row.key is None and row.placed > sent for row in messages):
+        return Seen.UNCLEAR  # The registry has reported a renewal of its own since.
     if any(_has_won_the_name(other, evidence) for other in others):
         return Seen.OTHER_STATE
     is_shared = effect and any(_may_have_made(other, effect, lost) for other in others)

@@ -1,6 +1,6 @@
 """What a poll message adds to the books, and which order it ends. No I/O."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -15,6 +15,8 @@ from eppfee_client.models.receipts import Receipt, Transfer
 from eppfee_client.replies.messages import Message
 
 _ZERO = Decimal(0)
+# A transfer requested this long after an order that has ended is another one.
+_LONGEST_REQUEST = timedelta(minutes=5)
 _SUCCEEDED = {
     **dict.fromkeys(("clientApproved", "serverApproved"), True),
     **dict.fromkeys(("clientRejected", "clientCancelled", "serverCancelled"), False),
@@ -70,6 +72,21 @@ def _requested(order: StoredOrder) -> datetime:
     return attempts[0].by_registry if attempts else order.created
 
 
+def _precision(moment: datetime) -> timedelta:
+    """Return the value of the last digit that a time seems to have been written with."""
+    digits = len(f"{moment.microsecond:06}".rstrip("0"))
+    return timedelta(microseconds=10 ** (6 - digits))
+
+
+def _shows_request(order: StoredOrder, transfer: Transfer) -> bool:
+    """Say whether an order's receipt has the same `reDate`, which either may have rounded."""
+    own = order.receipt.transfer if order.receipt else None
+    if not (own and own.requested and transfer.requested):
+        return False
+    precision = max(_precision(own.requested), _precision(transfer.requested))
+    return abs(own.requested - transfer.requested) < precision
+
+
 def _may_have_requested(order: StoredOrder, transfer: Transfer, ids: RegistrarIds) -> bool:
     own = order.receipt.transfer if order.receipt else None
     is_by_us = ids.is_us(transfer.requested_by) or (
@@ -77,17 +94,15 @@ def _may_have_requested(order: StoredOrder, transfer: Transfer, ids: RegistrarId
     )
     if order.command != "transfer" or not is_by_us or transfer.requested is None:
         return False
-    earlier = order.intent._before.transfer if order.intent else None
-    if earlier == transfer:
+    if order.intent and order.intent._before.transfer == transfer:
         return False
-    # Many registries drop the fraction of a second.
-    sent = _requested(order)
-    delay = transfer.requested - (
-        sent if transfer.requested.microsecond else sent.replace(microsecond=0)
-    )
-    # An order that has ended is not what a later request is about.
-    same_request = timedelta(milliseconds=1) if own and own.requested else timedelta(minutes=5)
-    return delay >= timedelta(0) and not (order.settled_by and delay >= same_request)
+    if _shows_request(order, transfer):
+        return True
+    if order.settled_by and own and own.requested:
+        return False
+    delay = transfer.requested - _requested(order)
+    is_open = order.receipt is None or order.receipt.pending
+    return delay > -_precision(transfer.requested) and (is_open or delay < _LONGEST_REQUEST)
 
 
 def order_meant_by(
@@ -97,6 +112,9 @@ def order_meant_by(
     found = [order for order in orders if _has_transaction(order, *_transaction_ids(message))]
     if not found and (transfer := _bill(message).transfer):
         found = [order for order in orders if _may_have_requested(order, transfer, ids)]
+        # Two requests can have one rounded time. Their messages come in the same order.
+        if same_time := [order for order in found if _shows_request(order, transfer)]:
+            return next((order for order in same_time if not order.settled_by), same_time[-1])
     return max(found, key=_requested, default=None)
 
 
@@ -126,10 +144,32 @@ def _rejection(message: Message) -> str | None:
     return f"it was rejected or cancelled ({said or 'no reason given'})"
 
 
-def row_without_order(message: Message, account: str, ids: RegistrarIds) -> Order | None:
+def _amounts(rows: Iterable[Order]) -> list[Decimal]:
+    amounts = (row.agreed if row.net is None else row.net for row in rows)
+    return [amount for amount in amounts if amount is not None]
+
+
+def _answers(transfer: Transfer | None, orders: Sequence[StoredOrder]) -> list[Order]:
+    """Return our own approval or cancellation of a transfer. It may already hold the refund."""
+    return [
+        as_row(order)
+        for order in orders
+        if transfer and order.command.startswith("transfer-") and _shows_request(order, transfer)
+    ]
+
+
+def _minus(amount: Decimal, booked: Iterable[Decimal]) -> Decimal:
+    return total([amount, total(booked).copy_negate()])
+
+
+def row_without_order(
+    message: Message, account: str, orders: Sequence[StoredOrder], ids: RegistrarIds
+) -> Order | None:
     """Return the row of a message that is about no order, or None if nothing in it is ours."""
     row, bill, succeeded = _plain_row(message, account), _bill(message), _succeeded(message)
     credit, transfer = net_of((), bill.credits), bill.transfer
+    if credit is not None:
+        credit = _minus(credit, _amounts(_answers(transfer, orders)))
     if transfer is None or ids.is_us(transfer.requested_by):
         if transfer and succeeded is None:
             return None  # The message that ends the transfer says what it cost.
@@ -140,10 +180,6 @@ def row_without_order(message: Message, account: str, ids: RegistrarIds) -> Orde
     if ids.complete or ids.is_us(transfer.acted_by) or not (bill.net or bill.error):
         return None
     return replace(row, error="neither registrar in this transfer is known as us: set registrar_id")
-
-
-def _amount(row: Order) -> Decimal | None:
-    return row.agreed if row.net is None else row.net
 
 
 def row_for_order(
@@ -163,36 +199,25 @@ def row_for_order(
         currency=bill.currency or own.currency,
         client_trid=row.client_trid or own.client_trid,
     )
-    booked = [own, *(each for each in earlier if each.key == order.key), *_cancels(order, orders)]
-    amounts = [amount for each in booked if (amount := _amount(each)) is not None]
-    so_far = total(amounts)
-    refunded = total(amount for amount in amounts if amount < 0)
+    answers = _answers(order.receipt.transfer if order.receipt else None, orders)
+    corrections = _amounts([*(each for each in earlier if each.key == order.key), *answers])
+    booked = _amounts([own]) + corrections
+    is_refunded = any(amount < 0 for amount in corrections)
     is_rejected = _succeeded(message) is False
 
-    if bill.credits and (is_rejected or not bill.fees):
+    # A fee beside a refund only repeats the charge, unless the books do not have that yet.
+    if bill.credits and (not bill.fees or (is_rejected and booked)):
         credit = total(line.amount for line in bill.credits)
-        return replace(row, net=total([credit, refunded.copy_negate()]))
-    if is_rejected:
-        reversal = _ZERO if refunded or not so_far else so_far.copy_negate()
-        return replace(row, agreed=reversal if amounts else None, currency=own.currency)
-    if bill.net is None or (refunded and order.settled_by):
+        return replace(row, net=_minus(credit, (amount for amount in booked if amount < 0)))
+    if is_rejected and not bill.credits:
+        reversal = _ZERO if is_refunded else _minus(_ZERO, booked)
+        return replace(row, agreed=reversal if booked else None, currency=own.currency)
+    if bill.net is None or (is_refunded and order.settled_by):
         return replace(row, agreed=_ZERO)
-    if amounts and own.currency not in (None, row.currency):
+    if booked and own.currency not in (None, row.currency):
         stated = money_text(bill.net, bill.currency)
         return replace(row, agreed=_ZERO, error=f"the message states {stated}, in another currency")
-    return replace(row, net=total([bill.net, so_far.copy_negate()]))
-
-
-def _cancels(request: StoredOrder, orders: Sequence[StoredOrder]) -> list[Order]:
-    """Return our own cancellation of a transfer, whose receipt may already hold the refund."""
-    return [
-        as_row(order)
-        for order in orders
-        if order.command == "transfer-cancel"
-        and order.receipt
-        and order.receipt.transfer
-        and order.receipt.transfer.requested == _requested(request)
-    ]
+    return replace(row, net=_minus(bill.net, booked))
 
 
 def final_receipt(message: Message, order: StoredOrder) -> Receipt | None:

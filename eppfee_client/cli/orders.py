@@ -161,6 +161,9 @@ def orders(
         str | None, typer.Option(metavar="DATE", help="Up to this one, which is not included.")
     ] = None,
     name: Annotated[str | None, typer.Option(help="Show only this domain's orders.")] = None,
+    account: Annotated[
+        str | None, typer.Option(metavar="USER@HOST", help="Show only this account's orders.")
+    ] = None,
     output_format: Annotated[
         _Format, typer.Option("--format", help="How to show them.")
     ] = _Format.TABLE,
@@ -175,6 +178,7 @@ def orders(
     if context.invoked_subcommand:
         return
     selection = Selection(
+        account=account,
         since=_moment(since, "--since"),
         until=_moment(until, "--until"),
         state=state.value if state else None,

@@ -125,11 +125,13 @@ def read_message(response: Response[Any]) -> Message | None:
         return next((read(each) for each in payloads if re.search(tag, str(each.tag))), None)
 
     maintenance = typed(r":maintenance-[\d.]+}infData$", read_maintenance)
+    # An extension may list other names, such as an IDN's variants.
+    name = _object_of(payloads) or _object_of([*response.data_elements])
     return Message(
         id=message_id,
         count=number(queue.get("count")),
         queued=timestamp(queue, "qDate"),
-        name=None if maintenance or low_balance else _object_of(payloads),
+        name=None if maintenance or low_balance else name,
         text=token(queue, "msg"),
         receipt=response.receipt,
         low_balance=low_balance,

@@ -12,13 +12,14 @@ from typing import Any, TypeVar
 import anyio
 
 from eppfee_client.changes.billing_hook import despite_cancellation
+from eppfee_client.changes.journal.books import Books
 from eppfee_client.changes.journal.leases import Leases
 from eppfee_client.changes.journal.location import open_store
 from eppfee_client.changes.journal.orders import OrderTable, Request
 from eppfee_client.changes.journal.rows import StoredOrder
 from eppfee_client.models.errors import CommandError, EppError, JournalError, OrderConflict
 from eppfee_client.models.intents import Intent
-from eppfee_client.models.orders import State
+from eppfee_client.models.orders import Order, State
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.pool.pool import Pool
 from eppfee_client.runtime.backoff import Backoff
@@ -52,6 +53,7 @@ class Journal:
         self.account = settings.account
         self.lease = min(max(settings.timeout, _SHORTEST_LEASE), _LONGEST_LEASE)
         self.table = OrderTable(open_store(journal, max(settings.timeout, _SHORTEST_LEASE)))
+        self.books = Books(self.table)
         self.leases = Leases(
             self.lease,
             lambda orders: self.run(self.table.renew_leases, orders, self.lease),
@@ -197,6 +199,11 @@ class Claim:
         journal = self._journal
         orders = await journal.run(journal.table.about, journal.account, self.order.name, since)
         return [order for order in orders if order.key != self.order.key]
+
+    async def recorded_messages(self) -> list[Order]:
+        """Return the rows of the poll messages about the same name."""
+        journal = self._journal
+        return await journal.run(journal.books.messages_about, journal.account, self.order.name)
 
     def note(self, intent: Intent, receipt: Receipt | None) -> None:
         """Note an outcome. With no receipt, it is unknown if the intent has a lost attempt."""

@@ -1,7 +1,7 @@
 """Verdicts on the domain commands that move money."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from eppfee_client.changes.decision import Seen
 from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
@@ -9,6 +9,8 @@ from eppfee_client.models.intents import Snapshot
 
 # Results of a transfer query that mean "no transfer": 2301, and 2002 at Nomulus.
 _NO_TRANSFER = (2301, 2002)
+# A registry's own renewal is unlikely to fall within this time of ours.
+_SOON_AFTER = timedelta(minutes=10)
 
 _ENDS_IN = {
     "transfer-approve": "clientApproved",
@@ -62,8 +64,8 @@ def judge_renew(evidence: Evidence) -> Verdict:
         return Seen.NO_SIGN if after == before else Seen.UNCLEAR
     months = round((after.expires - before.expires).days / 30.4375)
     # Once the old expiry has passed, the registry may have renewed the domain itself.
-    may_be_automatic = evidence.is_late and before.expires < datetime.now(UTC) and months % 12 == 0
-    if may_be_automatic and not evidence.attempt_at(after.updated):
+    may_be_automatic = before.expires < datetime.now(UTC) and months % 12 == 0
+    if may_be_automatic and evidence.age > _SOON_AFTER and not evidence.attempt_at(after.updated):
         return Seen.UNCLEAR
     if months == period.months if period else months > 0:
         return Effect(expires=after.expires, at=after.updated)

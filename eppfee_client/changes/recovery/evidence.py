@@ -67,9 +67,14 @@ class Evidence:
         return self.intent._expectation
 
     @property
+    def age(self) -> timedelta:
+        """The time since the command was first sent."""
+        return datetime.now(UTC) - self.intent._attempts[0].by_us
+
+    @property
     def is_late(self) -> bool:
         """Whether the command is too old for any look-up to prove it not applied."""
-        return datetime.now(UTC) - self.intent._attempts[0].by_us > _PROOF_LASTS
+        return self.age > _PROOF_LASTS
 
     def attempt_at(self, moment: datetime | None) -> Attempt | None:
         """Return the attempt that could have caused what the registry recorded at that time."""
