@@ -30,6 +30,8 @@ docs: $(VENV)/.docs-installed
 
 bench: $(VENV)/.test-installed
 	$(BIN)/python -m benchmarks.checks
+	$(BIN)/python -m benchmarks.searches
+	$(BIN)/python -m benchmarks.trouble
 	$(BIN)/python -m benchmarks.mapping
 	$(BIN)/python -m benchmarks.lists
 	$(BIN)/python -m benchmarks.results

@@ -256,7 +256,8 @@ class CheckPlan:
 
     def _asked_in(self, dialect: Dialect, step: Extension | None, terms: Terms) -> Terms:
         """Drop the prices that came along with a check for another period."""
-        others = {ask.command for ask in self._question.asks if not dialect.answers(step, ask)}
+        answered = {ask.command for ask in self._question.asks if dialect.answers(step, ask)}
+        others = set(self._question.commands) - answered
         return replace(terms, prices=tuple(p for p in terms.prices if p.command not in others))
 
     def _fit(self, dialect: Dialect, ask: Ask, prices: Sequence[Price]) -> list[Price]:

@@ -26,6 +26,7 @@ from tests.support import (
     connect,
     names,
     priced,
+    sent,
     together,
     until,
 )
@@ -210,3 +211,15 @@ def test_a_failure_that_comes_at_once_is_seen_under_eager_tasks():
 
     with Server(lambda _: server.stopping.wait(60)) as server:
         asyncio.run(main())
+
+
+async def test_a_check_with_a_deadline_goes_ahead_of_other_queries(epp_sandbox):
+    async with connect(epp_sandbox, max_connections=1) as client:
+        await client.connect()
+        epp_sandbox.inject(Fault("stall", on="info", seconds=0.3))
+        async with anyio.create_task_group() as tasks:
+            for _ in range(20):
+                tasks.start_soon(client.info, "taken.example")
+            await until(lambda: sent(epp_sandbox, "info"))
+            assert (await client.check("plain.example", within=20))["plain.example"].available
+    assert [command.verb for command in epp_sandbox.commands[1:4]] == ["info", "check", "info"]

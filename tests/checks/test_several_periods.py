@@ -1,0 +1,96 @@
+import re
+
+import pytest
+
+from eppfee_client import InvalidArgument, PriceUnavailable
+from eppfee_client.testing import SandboxRegistry
+from tests.support import FEE, Scripted, asked_in, availability, connect, reply, sent
+
+pytestmark = pytest.mark.anyio
+
+# These take one period, or one command and period, in each check.
+MOST_COMMANDS = {"fee-0.11": 7, "price-1.0": 4, "price-1.1": 5, "price-1.2": 5}
+
+
+def by_years(quote, command="create"):
+    return {each.period.months // 12: each.net for each in quote.prices if each.command == command}
+
+
+@pytest.mark.parametrize("dialect", SandboxRegistry.DIALECTS)
+async def test_each_period_costs_what_it_does_when_asked_alone(dialect):
+    asked, commands = ["plain.example", "silver.example"], ["create", "renew", "transfer"]
+    with SandboxRegistry(dialects=[dialect]) as sandbox:
+        async with connect(sandbox) as client:
+            together = await client.check(asked, commands=commands, period=iter([1, 2, 5]))
+            assert len(sent(sandbox, "check")) <= MOST_COMMANDS.get(dialect, 1)
+            alone = [await client.check(asked, commands=commands, period=n) for n in (1, 2, 5)]
+    for name in asked:
+        assert set(together[name].prices) == {each for it in alone for each in it[name].prices}
+
+
+async def test_ten_periods_take_one_command(epp_sandbox):
+    async with connect(epp_sandbox) as client:
+        quote = (await client.check("gold.example", period=range(1, 11)))["gold.example"]
+    assert by_years(quote) == {years: 1250 * years for years in range(1, 11)}
+    assert quote.price("create", period=5).net == 6250
+    assert len(sent(epp_sandbox, "check")) == 1
+
+
+async def test_no_periods_at_all_is_refused(epp_sandbox):
+    async with connect(epp_sandbox) as client:
+        with pytest.raises(InvalidArgument, match="period"):
+            await client.check("gold.example", period=[])
+
+
+def refusing_five_years(way):
+    """A registry at which a year costs 10, in one of three ways of refusing five."""
+    period = '<period unit="y">{}</period>'.format
+    why = "<reason>Period not allowed</reason>"
+
+    def script(command):
+        years = [int(each) for each in re.findall('unit="y">([0-9]+)<', command)]
+        if 5 in years and way == "the whole command":
+            return reply(code=2004, message="Parameter value range error")
+        said = {n: why if n == 5 else f"<fee>{10 * n}</fee>" for n in years}
+        lines = [f'<command name="create">{period(n)}{said[n]}</command>' for n in years]
+        body = why if 5 in years and way == "all the prices" else "".join(lines)
+        entries = "".join(
+            f'<cd avail="{int(5 not in years)}"><objID>{name}</objID>{body}</cd>'
+            for name in asked_in(command)
+        )
+        fees = f'<chkData xmlns="{FEE}"><currency>USD</currency>{entries}</chkData>'
+        return reply(availability(*asked_in(command)), fees)
+
+    return script
+
+
+@pytest.mark.parametrize("way", ["that price", "all the prices", "the whole command"])
+async def test_a_refused_period_costs_only_its_own_price(way):
+    with Scripted(refusing_five_years(way)) as server:
+        async with connect(server) as client:
+            options = {"commands": "create", "period": [1, 2, 5]}
+            first = await client.check(["a.example", "b.example"], **options)
+            before = len(server.commands)
+            later = await client.check("c.example", **options)
+    for quote in (*first.values(), *later.values()):
+        assert (by_years(quote), quote.error) == ({1: 10, 2: 20, 5: None}, None)
+        with pytest.raises(PriceUnavailable):
+            quote.price("create", period=5)
+    assert before <= 5
+    assert len(server.commands) == before + 1
+
+
+async def test_a_refused_name_is_not_taken_for_a_refused_period(epp_sandbox):
+    epp_sandbox.refused = {"bad.example"}
+    async with connect(epp_sandbox) as client:
+        quotes = await client.check(["bad.example", "gold.example"], period=[1, 2])
+    assert quotes["bad.example"].error
+    assert by_years(quotes["gold.example"]) == {1: 1250, 2: 2500}
+
+
+async def test_a_registry_that_refuses_everything_is_not_asked_each_period():
+    with Scripted(reply(code=2306)) as server:
+        async with connect(server, retry=1) as client:
+            with pytest.raises(Exception, match="2306"):
+                await client.check("a.example", period=range(1, 11))
+    assert len(server.commands) <= 7
