@@ -1,12 +1,14 @@
-"""A registrar's back end: quote a name, then register it under a price limit.
+"""A registrar's back end: search a word under many TLDs, then register a name under a limit.
 
     pip install . fastapi uvicorn
     uvicorn examples.backend:app
 
-It uses the profile named in EPPFEE_PROFILE, or else a sandbox with made-up prices. It has no login
-of its own, so keep it on loopback. An order that is repeated with the same Idempotency-Key header
-is billed once; orders are kept in EPPFEE_JOURNAL, or else in orders.db. Where OpenTelemetry is
-set up, each call to the registry is traced.
+It uses the profiles in the file EPPFEE_CONFIG, each for its `tlds`. Without that, it starts two
+sandboxes with made-up prices. One has no pricing extension, and is priced from a list.
+
+It has no login of its own, so keep it on loopback. An order that is repeated with the same
+Idempotency-Key header is billed once; orders are kept in EPPFEE_JOURNAL, or else in orders.db.
+Where OpenTelemetry is set up, each call to a registry is traced.
 """
 
 import logging
@@ -14,7 +16,8 @@ import os
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from decimal import Decimal
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 from fastapi import FastAPI, Header, Query, Request
 from fastapi.responses import JSONResponse
@@ -25,6 +28,10 @@ from eppfee_client.testing import SandboxRegistry
 
 #: A search is answered by then, with a quote whose error says so if the registry is late.
 SEARCH_SECONDS = 1.0
+#: A search may show an answer this old. An order is always priced anew.
+SEARCH_MAX_AGE = 60
+LISTED_TLDS = ["com", "net"]
+PRICED_TLDS = ["example", "app", "art", "blog", "cloud", "dev", "shop", "site", "store", "tech"]
 
 ledger = logging.getLogger("ledger")
 
@@ -33,20 +40,29 @@ def record(event: epp.BillingEvent) -> None:
     ledger.info("%s %s %s %s", event.client_trid, event.stage, event.command, event.name)
 
 
+def sandboxes(stack: AsyncExitStack, **options: Any) -> epp.Registries:
+    def client_of(sandbox: SandboxRegistry, **own: Any) -> epp.Client:
+        login = {"username": sandbox.username, "password": sandbox.password}
+        return epp.Client(stack.enter_context(sandbox).url, **login, **options, **own)
+
+    prices = Path(__file__).with_name("standard-prices.csv")
+    listed = client_of(SandboxRegistry(dialects=(), prices={}), price_lists=[prices])
+    priced = client_of(SandboxRegistry())
+    return epp.Registries(dict.fromkeys(LISTED_TLDS, listed) | dict.fromkeys(PRICED_TLDS, priced))
+
+
 @asynccontextmanager
-async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, epp.Client]]:
-    """One client, and so one pool of sessions, for the life of the app."""
+async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, epp.Registries]]:
+    """One pool of sessions for each registry, for the life of the app."""
     async with AsyncExitStack() as stack:
         journal = os.environ.get("EPPFEE_JOURNAL", "orders.db")
         # With sessions kept open, no customer waits for a login.
-        options = {"min_connections": 2, "on_billing": record, "journal": journal}
-        if profile := os.environ.get("EPPFEE_PROFILE"):
-            client = epp.Client.from_profile(profile, **options)
+        options: dict[str, Any] = {"min_connections": 2, "on_billing": record, "journal": journal}
+        if "EPPFEE_CONFIG" in os.environ:
+            registries = epp.Registries.from_config(**options)
         else:
-            sandbox = await stack.enter_async_context(SandboxRegistry())
-            login = {"username": sandbox.username, "password": sandbox.password}
-            client = epp.Client(sandbox.url, **login, **options)
-        yield {"client": await stack.enter_async_context(client)}
+            registries = sandboxes(stack, **options)
+        yield {"registries": await stack.enter_async_context(registries)}
 
 
 app = FastAPI(lifespan=lifespan)
@@ -62,16 +78,28 @@ class Order(BaseModel):
 async def quote(
     request: Request, name: str, years: Annotated[int, Query(ge=1, le=10)] = 1
 ) -> epp.Quote:
-    client: epp.Client = request.state.client
-    return (await client.check(name, period=years, within=SEARCH_SECONDS))[name]
+    registries: epp.Registries = request.state.registries
+    return (await registries.check(name, period=years, within=SEARCH_SECONDS))[name]
+
+
+@app.get("/search/{word}")
+async def search(
+    request: Request, word: str, tld: Annotated[list[str] | None, Query(max_length=50)] = None
+) -> list[epp.Quote]:
+    registries: epp.Registries = request.state.registries
+    names = [f"{word}.{each}" for each in tld or LISTED_TLDS + PRICED_TLDS]
+    quotes = await registries.check(
+        names, period=[1, 2, 5], within=SEARCH_SECONDS, max_age=SEARCH_MAX_AGE
+    )
+    return list(quotes.values())
 
 
 @app.post("/domains", status_code=201)
 async def register(
     request: Request, order: Order, idempotency_key: Annotated[str | None, Header()] = None
 ) -> epp.Receipt:
-    client: epp.Client = request.state.client
-    return await client.create(
+    registries: epp.Registries = request.state.registries
+    return await registries.create(
         order.name, period=order.years, max_fee=order.max_fee, order=idempotency_key
     )
 

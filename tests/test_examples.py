@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import socket
@@ -36,7 +37,7 @@ def serving(application):
 @pytest.fixture
 def profile(epp_sandbox, tmp_path, monkeypatch):
     config = f'[profiles.main]\nurl = "{epp_sandbox.url}"\nusername = "sandbox"\ntimeout = 5\n'
-    (tmp_path / "config.toml").write_text(config)
+    (tmp_path / "config.toml").write_text(config + 'tlds = ["example"]\n')
     monkeypatch.setenv("EPPFEE_CONFIG", str(tmp_path / "config.toml"))
     monkeypatch.setenv("EPPFEE_PROFILE", "main")
     monkeypatch.setenv("EPPFEE_PASSWORD", epp_sandbox.password)
@@ -60,6 +61,21 @@ def test_the_back_end_quotes_and_registers_once_under_a_limit(epp_sandbox, profi
     assert [Receipt.from_json(order.text).replayed for order in orders[1:3]] == [False, True]
     assert [str(entry.net) for entry in epp_sandbox.ledger] == ["2500.00"]
     assert epp_sandbox.counts["login"] == epp_sandbox.counts["logout"] <= 2
+
+
+def test_the_back_end_searches_two_registries_and_buys_at_a_lists_price(tmp_path, monkeypatch):
+    monkeypatch.delenv("EPPFEE_CONFIG", raising=False)
+    monkeypatch.setenv("EPPFEE_JOURNAL", str(tmp_path / "orders.db"))
+    monkeypatch.setattr("examples.backend.SEARCH_SECONDS", 30)
+    with serving(app) as url, httpx.Client(base_url=url, trust_env=False, timeout=60) as web:
+        found = [Quote.from_json(json.dumps(each)) for each in web.get("/search/gold").json()]
+        orders = [web.post("/domains", json={"name": "gold.com", "max_fee": n}) for n in (9, 10)]
+    prices = {quote.name: quote.price("create", period=2) for quote in found}
+    assert len(prices) == 12
+    assert (prices["gold.com"].net, prices["gold.com"].source) == (22, "list")
+    assert (prices["gold.example"].net, prices["gold.example"].source) == (2500, "registry")
+    assert [order.status_code for order in orders] == [409, 201]
+    assert Receipt.from_json(orders[1].text).agreed == 10
 
 
 def test_the_back_end_starts_warm_answers_in_time_and_is_traced(epp_sandbox, profile, spans):

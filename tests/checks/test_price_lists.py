@@ -131,7 +131,7 @@ async def test_a_registry_that_could_have_priced_a_name_needs_a_premium_list(uri
 
 async def test_pricing_that_was_left_out_at_login_needs_a_premium_list(standard, both):
     def login(command):
-        return reply(code=2103 if FEE in command else 1000)
+        return reply(code=2103, message=f"Not allowed: {FEE}") if FEE in command else reply()
 
     with Scripted(silent, login=login) as server:
         assert created(await quote_of(server, "gold.example", standard)) == []
