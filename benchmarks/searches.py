@@ -37,9 +37,9 @@ def their_searches(server: Registry) -> list[float]:
     with their_client(server) as client:
         for number in range(SEARCHES):
             started = time.perf_counter()
-            fees = client.domain.check(search(number), fee={"create": 1, "renew": 1}).fees()
+            fees = client.domain.check(search(number), fee={"create": 1}).fees()
             times.append(time.perf_counter() - started)
-            assert len(fees) == len(TLDS)
+            assert all(fees[name]["commands"]["create"]["fee"] for name in search(number))
     return times
 
 

@@ -82,12 +82,14 @@ def test_the_back_end_starts_warm_answers_in_time_and_is_traced(epp_sandbox, pro
     with serving(app) as url, httpx.Client(base_url=url, trust_env=False, timeout=60) as web:
         web.get("/openapi.json")
         assert epp_sandbox.sessions == 2
+        # Until a first check has passed, a second one would wait for the stalled one.
+        assert web.get("/quotes/plain.example").json()["available"]
         epp_sandbox.inject(Fault("stall", on="check", seconds=2))
         assert web.get("/quotes/gold.example").json()["error"].startswith("not answered")
         assert web.get("/quotes/gold.example").json()["premium"]
-        wait_for(lambda: len(spans.named("EPP check")) == 2)
+        wait_for(lambda: len(spans.named("EPP check")) == 3)
     commands = [span for call in spans.named("eppfee.check") for span in spans.below(call)]
-    assert [span.attributes["epp.result_code"] for span in commands] == [1000, 1000]
+    assert [span.attributes["epp.result_code"] for span in commands] == [1000] * 3
     assert epp_sandbox.counts["login"] == 2
 
 
