@@ -23,12 +23,15 @@ def is_secret(name: str) -> bool:
 
 def mask_tree(root: Element, secrets: Iterable[str] = ()) -> None:
     """Mask the elements that hold secrets, and the given secrets wherever they are echoed."""
-    # One or two characters would match ordinary words, and so give themselves away.
-    given = [secret for secret in secrets if len(secret) > 2]
+    whole = set(filter(None, secrets))
+    # One or two characters are masked only as a whole value: they also occur in ordinary words.
+    given = [secret for secret in whole if len(secret) > 2]
     # A registry that quotes the command's XML as text shows a secret still escaped.
     known = sorted({*given, *(escape(text, quote=False) for text in given)}, key=len, reverse=True)
 
     def scrub(text: str | None) -> str | None:
+        if text in whole:
+            return MASK
         for secret in known:
             text = text and text.replace(secret, MASK)
         return text
@@ -40,7 +43,7 @@ def mask_tree(root: Element, secrets: Iterable[str] = ()) -> None:
             for inner in element.iter():
                 if inner.text and inner.text.strip():
                     inner.text = MASK
-        elif known and name not in ("clTRID", "svTRID"):
+        elif whole and name not in ("clTRID", "svTRID"):
             element.text, element.tail = scrub(element.text), scrub(element.tail)
             for key, value in element.items():
                 if name != "result" and (scrubbed := scrub(value)) != value:

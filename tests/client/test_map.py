@@ -56,6 +56,20 @@ async def test_an_endless_source_is_read_only_a_window_ahead(epp_sandbox):
     assert next(numbers) <= 300 + 128
 
 
+@pytest.mark.slow
+async def test_renewals_with_order_keys_share_their_checks_too(epp_sandbox, tmp_path):
+    async def renew(name):
+        return await client.renew(name, max_fee=20, order=f"renew-{name}")
+
+    due, epp_sandbox.delay = owned(epp_sandbox, 200), 0.01
+    async with connect(epp_sandbox, journal=tmp_path / "orders.db") as client:
+        await collect(client.map(renew, due))
+        again = await collect(client.map(renew, due))
+    assert [receipt.replayed for _, receipt in again] == [True] * 200
+    assert len(epp_sandbox.ledger) == 200
+    assert len(epp_sandbox.commands) <= 2.4 * 200
+
+
 async def test_a_renewal_run_costs_about_two_commands_a_name(epp_sandbox):
     due = [*owned(epp_sandbox, 200), epp_sandbox.add_domain("gold.example").name]
     async with connect(epp_sandbox) as client:

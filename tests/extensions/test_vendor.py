@@ -115,6 +115,16 @@ async def test_secrets_are_sent_and_show_nowhere_else(secrets, opening):
 
 
 @pytest.mark.anyio
+@pytest.mark.parametrize("secrets", [["pin", "@age"], ["e", "42"]])
+async def test_a_short_secret_is_masked_but_not_inside_other_words(secrets):
+    frames, data = [], {"holder": {"@age": 42, "pin": "e", "city": "Berlin 42"}}
+    with Scripted(reply(), greeting(URI)) as server:
+        async with connect(server, extensions=[URI], on_frame=frames.append) as client:
+            await client.create("a.example", extensions=[VendorExtension(URI, data, secrets)])
+    assert 'age="********"><own:pin>********</own:pin><own:city>Berlin 42<' in frames[3].xml
+
+
+@pytest.mark.anyio
 @pytest.mark.parametrize(
     ("call", "uri"), [("info", DOMAIN), ("contact_info", CONTACT), ("host_info", HOST)]
 )
