@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint docs bench soak fuzz clean
+.PHONY: demo test test-slow coverage lint docs bench soak fuzz clean
 
 demo: $(VENV)/.installed
 	$(BIN)/eppfee check --sandbox plain.example gold.example early.example taken.example --commands create,renew
@@ -15,6 +15,9 @@ test: $(VENV)/.test-installed
 
 test-slow: $(VENV)/.test-installed
 	$(PYTEST) -m slow
+
+coverage: $(VENV)/.test-installed
+	$(PYTEST) --cov --cov-report=term:skip-covered --cov-report=html:build/coverage
 
 lint: $(VENV)/.lint-installed
 	$(BIN)/ruff check .

@@ -35,7 +35,7 @@ def pytest_collection_finish():
 BACKENDS = {"asyncio": "asyncio", "trio": "trio", "uvloop": ("asyncio", {"use_uvloop": True})}
 
 
-@pytest.fixture(params=BACKENDS)
+@pytest.fixture(params=["asyncio", "trio", pytest.param("uvloop", marks=pytest.mark.slow)])
 def anyio_backend(request):
     return BACKENDS[request.param]
 

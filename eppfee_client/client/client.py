@@ -220,14 +220,23 @@ class Client(Reentrant):
     ) -> Quotes:
         """Return each name's availability, class and prices, in the order asked.
 
-        `period` is one period or several, and goes with create and renew only. With no `commands`,
-        only availability is asked. A name that is invalid or refused gets a quote with `error` set.
+        A name that is invalid or refused gets a quote with `error` set.
 
-        With `within`, it returns after that many seconds at the latest. A name with no answer yet
-        is quoted from the `fallback` lists, or else has an error that starts with "not answered".
-
-        With `max_age`, the registry's answer to the same question is used again for that many
-        seconds, or until this client changes the name.
+        Args:
+            names: One name or many. Case, outer spaces and a final dot do not matter.
+            commands: Any of create, renew, transfer, restore, update and delete. With none, only
+                availability is asked, and a free premium name may be shown as taken.
+            period: Years, a text such as "6m", a `Period`, or several of these. It goes with
+                create and renew only, since registries refuse it on others.
+            currency: The currency to ask for, if not the client's.
+            phase, subphase: The launch phase to price, and to ask availability for.
+            idn_table: The IDN table, for registries that want it in a check.
+            extensions: Further extensions for each command.
+            progress: Shows a bar.
+            within: Returns after that many seconds at the latest. A name with no answer yet is
+                quoted from the `fallback` lists, or has an error that starts with "not answered".
+            max_age: The registry's answer to the same question is used again for that many
+                seconds, or until this client changes the name.
         """
         question = make_question(commands, period, currency, phase, subphase, idn_table, extensions)
         return await self._router.check(names, question, progress, within, max_age)
