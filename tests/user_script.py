@@ -13,6 +13,7 @@ from eppfee_client import (
     Client,
     Domain,
     DomainInfo,
+    OutcomeUnknown,
     Quote,
     Receipt,
     Registries,
@@ -30,6 +31,11 @@ async def main(url: str) -> None:
         response = await client.execute(DomainInfo("gold.example"))
         assert_type(response.data, Domain)
         assert_type(response.extension(SecDns), SecDns | None)
+        try:
+            await client.info("gold.example")
+        except OutcomeUnknown as error:
+            assert_type(await client.resolve(error.intent), Receipt | None)
+            assert_type(await registries.resolve(error.intent), Receipt | None)
         async with client.check_stream(["plain.example"]) as quotes:
             async for quote in quotes:
                 assert_type(quote, Quote)

@@ -41,7 +41,7 @@ def _extension_texts(command: Change) -> list[str]:
     for extension in command.extensions:
         if not isinstance(extension, Acknowledgement):
             texts.append(extension.namespace)
-            with suppress(Exception):  # It may need a session. If it is faulty, sending says so.
+            with suppress(Exception):  # It may need a session. A real fault shows when it is sent.
                 elements = extension.build(command, Context())
                 texts += [etree.tostring(each, method="c14n").decode() for each in elements]
     return texts
@@ -73,23 +73,23 @@ def differences(order: StoredOrder, repeat: Mapping[str, str]) -> list[str]:
     names = ("auth_code", "registrant", "contacts", "nameservers", "extensions")
     found = [name for name in names if first.get(name) != repeat.get(name)]
     shown = order.intent._before.expires if order.intent else None
-    expired = (order.arguments or {}).get("expires") or (shown and str(shown.date()))
-    if expired and "expires" in repeat:
+    expiry = (order.arguments or {}).get("expires") or (shown and str(shown.date()))
+    if expiry and "expires" in repeat:
         # The same moment falls on another day in another time zone.
-        days = (date.fromisoformat(repeat["expires"]) - date.fromisoformat(expired)).days
+        days = (date.fromisoformat(repeat["expires"]) - date.fromisoformat(expiry)).days
         found += ["expires"] * (abs(days) > 1)
     return found
 
 
 def refuse_another_update(order: StoredOrder, differing: list[str]) -> None:
-    """Refuse an update that would seem to set an auth code, when the key's update set another."""
+    """Refuse a repeated update with another auth code: its caller would think that it is set."""
     if order.command == "update" and "auth_code" in differing:
         raise OrderConflict(
             f"the order {order.key!r} was for {order.request} with another auth_code: use a new key"
         )
 
 
-def noting(differing: list[str], receipt: Receipt) -> Receipt:
+def with_differences(receipt: Receipt, differing: list[str]) -> Receipt:
     """Return the receipt of an earlier call, with an `error` if this one's arguments differ.
 
     That is no conflict, since a program may pass a fresh auth code or expiry with each repeat.

@@ -44,13 +44,13 @@ BillingHook = Callable[[BillingEvent], Awaitable[object] | object]
 
 
 async def despite_cancellation(work: Callable[[], Awaitable[None]]) -> None:
-    """Finish some bounded work, however the caller is cancelled meanwhile."""
+    """Finish `work` even if the caller is cancelled. It must have a time limit of its own."""
 
     async def shielded() -> None:
         with anyio.CancelScope(shield=True):
             await work()
 
-    # asyncio's own cancellation passes through a shield, but reaches only the caller's task.
+    # anyio's shield does not stop asyncio's `Task.cancel`, so the work runs in a child task.
     with anyio.CancelScope(shield=True):
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(shielded)
@@ -71,16 +71,16 @@ def on_worker_thread(hook: BillingHook) -> BillingHook:
 
 
 class BillingReport:
-    """One change, as the hook hears of it."""
+    """Calls the hook for each attempt at one change."""
 
     def __init__(self, hook: BillingHook | None, intent: Intent, timeout: float) -> None:
-        #: The attempts whose intent was told, and which are owed an outcome.
+        #: The clTRIDs whose intent was reported. Each must get an outcome too.
         self.open: list[str] = []
         self._hook = hook
         self._intent = intent
         self._timeout = timeout
 
-    async def _tell(
+    async def _call_hook(
         self,
         stage: Stage,
         client_trid: str,
@@ -114,9 +114,9 @@ class BillingReport:
             return
         self.open.append(client_trid)
         try:
-            await self._tell("intent", client_trid)
+            await self._call_hook("intent", client_trid)
         except Exception as error:
-            # A hook that raised has refused the intent. One that was cut short may have stored it.
+            # A hook that raised has refused the intent. One that timed out may have stored it.
             if getattr(error, "step", None) != "hook":
                 self.open.remove(client_trid)
             raise
@@ -126,6 +126,6 @@ class BillingReport:
     ) -> None:
         """Report an outcome. A failing hook must not hide a receipt, so it is only logged."""
         try:
-            await self._tell(stage, client_trid, receipt, error)
+            await self._call_hook(stage, client_trid, receipt, error)
         except Exception:
             log.exception("on_billing failed for clTRID %s (%s)", client_trid, stage)

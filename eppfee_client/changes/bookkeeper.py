@@ -34,20 +34,20 @@ class Bookkeeper:
                 yield row
 
     async def record(self, message: Message) -> None:
-        """Give a message its row, if it needs one and has none, and end the order it is about."""
+        """Store a message's row, at most once, and end the order that it is about."""
         if not settling.concerns_the_books(message):
             return
         journal, ids, name = self._journal, self._changes.ids, message.name or ""
-        orders = await self._orders_at_rest(name)
-        if order := settling.order_meant_by(message, orders, ids):
+        orders = await self._orders_once_idle(name)
+        if order := settling.find_order(message, orders, ids):
             earlier = await journal.run(self._books.messages_about, journal.account, name)
             row = settling.row_for_order(message, order, orders, earlier)
             await journal.run(self._books.add_message, row, settling.final_receipt(message, order))
         elif alone := settling.row_without_order(message, journal.account, orders, ids):
             await journal.run(self._books.add_message, alone, None)
 
-    async def _orders_at_rest(self, name: str) -> list[StoredOrder]:
-        """Return a name's orders once none is under way. A message can overtake its reply."""
+    async def _orders_once_idle(self, name: str) -> list[StoredOrder]:
+        """Wait for a name's running orders, since a message can arrive before their replies."""
         journal = self._journal
         while True:
             self._pool.check_usable()

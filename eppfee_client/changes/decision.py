@@ -1,4 +1,4 @@
-"""From what is known about a change to the next step. No I/O: `delivery.py` takes the steps."""
+"""Choosing the next step of a change: send, look up, wait or end. `delivery.py` does the I/O."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -16,7 +16,7 @@ class Reply(Enum):
     FAILED = auto()
     #: No reply, and the registry has stopped: a hang-up, or HTTP's refusal of a stale session.
     CUT = auto()
-    #: No reply, and the registry may still be working: a time-out, nonsense or an HTTP error.
+    #: No reply, and the registry may still be working: a time-out, bad XML or an HTTP error.
     SILENCE = auto()
 
 
@@ -24,7 +24,7 @@ class Seen(Enum):
     """What a look-up showed."""
 
     EFFECT = auto()
-    #: All is as it was. A registry that lags shows that too, so it is no proof.
+    #: The object is unchanged. That is no proof, since the registry's info may lag.
     NO_SIGN = auto()
     #: A state that rules the effect out, such as another registrar's domain.
     OTHER_STATE = auto()
@@ -42,7 +42,7 @@ class Step(Enum):
     UNKNOWN = auto()
 
 
-#: The look-ups after one attempt. The pauses between them double.
+#: The most look-ups to make after one attempt. The pauses between them double.
 MOST_LOOKS = 4
 
 
@@ -53,17 +53,23 @@ class Known:
     reply: Reply | None = None
     #: Whether an earlier attempt's reply was lost, and nothing has ruled its effect out.
     earlier_lost: bool = False
-    #: The look-ups since the latest attempt, each after a pause but the first.
+    #: What each look-up since the latest attempt showed.
     seen: tuple[Seen, ...] = ()
+    #: Whether the pause before the next look-up is over.
     has_waited: bool = False
     can_look: bool = True
-    has_attempts: bool = True
+    has_retries_left: bool = True
     #: The option `resend`.
     may_resend: bool = True
 
 
 _MAY_HAVE_APPLIED = (Reply.FAILED, Reply.CUT, Reply.SILENCE)
 _WORTH_REPEATING = (Reply.NOT_WRITTEN, Reply.LOGGED_OUT, Reply.CUT)
+
+
+def _seen_twice(seen: tuple[Seen, ...]) -> Seen | None:
+    """Return what the last two look-ups showed, if they agree."""
+    return seen[-1] if len(seen) > 1 and seen[-1] is seen[-2] else None
 
 
 def next_step(known: Known) -> Step:
@@ -78,12 +84,12 @@ def next_step(known: Known) -> Step:
         return Step.SEND
     if reply is Reply.ACCEPTED:
         return Step.APPLIED
-    can_repeat = reply in _WORTH_REPEATING and known.has_attempts
+    can_repeat = reply in _WORTH_REPEATING and known.has_retries_left
     if not (known.earlier_lost or reply in _MAY_HAVE_APPLIED):
         return Step.SEND if can_repeat else Step.NOT_APPLIED
 
     # It may have been applied. Two look-ups must agree, since a commit can be late or undone.
-    twice = seen[-1] if len(seen) > 1 and seen[-1] is seen[-2] else None
+    twice = _seen_twice(seen)
     can_repeat = can_repeat and known.may_resend
     if twice is Seen.EFFECT:
         return Step.APPLIED
@@ -105,14 +111,14 @@ def next_step_later(
 ) -> Step:
     """Return whether to wait and look again, or how to end, when a change is looked up later.
 
-    Once the registry has had all the time that it could take, no sign of the effect is proof,
-    unless the command may still be waiting in a queue that no look-up shows.
+    `is_overdue` means that the effect should have shown by now. An unchanged object then proves
+    the change not applied, unless it may be waiting in a queue that no look-up shows.
     """
-    twice = seen[-1] if len(seen) > 1 and seen[-1] is seen[-2] else None
+    twice = _seen_twice(seen)
     if twice is Seen.EFFECT:
         return Step.APPLIED
-    silence_is_proof = is_overdue and not may_be_queued and Seen.EFFECT not in seen
-    if twice is Seen.OTHER_STATE or (twice is Seen.NO_SIGN and silence_is_proof):
+    no_sign_is_proof = is_overdue and not may_be_queued and Seen.EFFECT not in seen
+    if twice is Seen.OTHER_STATE or (twice is Seen.NO_SIGN and no_sign_is_proof):
         return Step.NOT_APPLIED
     other_results = len(seen) - seen.count(Seen.NO_SIGN)
     is_stuck = other_results >= MOST_LOOKS or (twice is Seen.NO_SIGN and is_overdue)

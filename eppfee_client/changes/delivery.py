@@ -27,7 +27,7 @@ from eppfee_client.changes.recovery.domains import is_deleted
 from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
 from eppfee_client.changes.recovery.look_ups import auth_code_set_by
 from eppfee_client.changes.recovery.observer import Observer
-from eppfee_client.changes.rivals import beside_other_orders
+from eppfee_client.changes.rivals import check_for_rivals
 from eppfee_client.extensions.rgp import restore_statuses
 from eppfee_client.models.errors import CommandError, EppError, OutcomeUnknown, TransportError
 from eppfee_client.models.intents import Attempt, Intent
@@ -45,7 +45,7 @@ from eppfee_client.transport.base import ConnectionCut, NotSent
 log = logging.getLogger("eppfee_client.client")
 
 _SHORTEST_LATER_PAUSE = 0.25
-# After a hang-up, the effect must show within these seconds, or `timeout` if that is shorter.
+# After a hang-up, the effect is expected within these seconds, or `timeout` if that is shorter.
 _OVERDUE_AFTER_CUT = 10.0
 _RECOVERED = "The reply was lost; a look-up showed that the command took effect"
 
@@ -59,17 +59,22 @@ class ChangeContext:
     hook: BillingHook | None
     settle_time: float
     resend: bool
-    #: Told of a change that was applied or, with no receipt, may have been.
+    #: Called with the receipt of an applied change, or with None if the outcome is unknown.
     on_change: Callable[[Intent, Receipt | None], None]
 
     async def look_up(
         self, intent: Intent, command: Command[Any] | None, claim: Claim | None
     ) -> tuple[Verdict, Evidence]:
-        """Say what became of a lost command. An effect that may be another order's is unclear."""
+        """Look a lost command up. The verdict is UNCLEAR if another order may have done it."""
         verdict, evidence = await self.observer.verdict(intent, command)
         if claim:
-            verdict = await beside_other_orders(claim, verdict, evidence)
+            verdict = await check_for_rivals(claim, verdict, evidence)
         return verdict, evidence
+
+    def count_recovery(self, receipt: Receipt) -> None:
+        """Count and log a receipt that came from a look-up."""
+        self.pool.counters.recovered += 1
+        log.info("recovered %s %s: clTRID %s", receipt.command, receipt.name, receipt.client_trid)
 
     async def pause_after_look(self, looks: int) -> None:
         """Wait before the next look-up: `settle_time` at first, then ever longer."""
@@ -78,7 +83,7 @@ class ChangeContext:
 
 
 class Delivery:
-    """One change, sent as often as is safe. The caller holds the object's lock."""
+    """Sends one change, and repeats it while that is safe. The caller holds the object's lock."""
 
     def __init__(
         self, context: ChangeContext, command: Command[Any], intent: Intent, claim: Claim | None
@@ -94,11 +99,13 @@ class Delivery:
         self._report = BillingReport(hook, intent, self._pool.settings.timeout)
         self._client_trid: str | None = None
         self._fresh_login_after: float | None = None
+        #: Each attempt's error, by clTRID.
         self._errors: dict[str, Exception] = {}
         self._error: Exception | None = None
         self._response: Response[Any] | None = None
         self._recovered: Receipt | None = None
-        self._knows_cause = False
+        #: Whether exactly one attempt is known to have been applied.
+        self._knows_which_attempt = False
         #: The intent with the attempt that the registry accepted.
         self._accepted: Intent | None = None
 
@@ -112,7 +119,7 @@ class Delivery:
         except Exception as error:
             if not (self._intent._attempts or self._accepted):
                 raise
-            # A fault of ours, or of a caller's extension, must not pass for "not applied".
+            # A fault of ours, or of a caller's extension, must not be reported as "not applied".
             self._intent, self._response = self._accepted or self._intent, None
             self._error = outcome_unknown(self._intent, (), f"an unexpected {type(error).__name__}")
             raise self._error from error
@@ -132,11 +139,11 @@ class Delivery:
         return outcome
 
     async def _take_steps(self) -> Response[Any] | Exception:
-        """Return the reply or the caller's error. Whatever this raises was not foreseen."""
-        takes = {Step.SEND: self._send, Step.LOOK: self._look, Step.WAIT: self._wait}
+        """Return the reply, or the error to give the caller. It raises only unexpected errors."""
+        actions = {Step.SEND: self._send, Step.LOOK: self._look, Step.WAIT: self._wait}
         await self._retries.start()
-        while (step := next_step(self._known)) in takes:
-            await takes[step]()
+        while (step := next_step(self._known)) in actions:
+            await actions[step]()
         return await self._final_response() if step is Step.APPLIED else self._final_error(step)
 
     async def _send(self) -> None:
@@ -148,7 +155,7 @@ class Delivery:
         if isinstance(self._error, EppError) and not (
             is_free or await self._retries.again(self._error)
         ):
-            self._known = replace(known, has_attempts=False)
+            self._known = replace(known, has_retries_left=False)
             return
         earlier = self._intent
         reply, may_repeat = await self._exchange()
@@ -158,7 +165,7 @@ class Delivery:
         self._known = Known(
             reply=reply,
             earlier_lost=bool(earlier._attempts),
-            has_attempts=may_repeat,
+            has_retries_left=may_repeat,
             may_resend=known.may_resend,
             can_look=bool(earlier._expectation.kind) and not self._pool.is_closed,
         )
@@ -167,7 +174,7 @@ class Delivery:
         """Send once. Return what happened, and whether it is worth another attempt."""
         written = has_lapsed = False
 
-        def fence() -> None:
+        def check_lease() -> None:
             nonlocal has_lapsed
             if has_lapsed := bool(self._claim and not self._claim.may_send):
                 raise NotSent("the order's lease may have lapsed")
@@ -176,14 +183,14 @@ class Delivery:
             async def on_write() -> None:
                 nonlocal written
                 attempt = Attempt(client_trid, session.registry_time(), datetime.now(UTC))
-                intent = self._overdue(
+                intent = self._with_deadline(
                     replace(self._intent, _attempts=(*self._intent._attempts, attempt))
                 )
                 if self._claim:
                     await self._claim.record(intent)
                 written, self._intent = True, intent
 
-            return await session.send(self._command, client_trid, on_write, fence)
+            return await session.send(self._command, client_trid, on_write, check_lease)
 
         # If the last attempt was never written, reuse its clTRID: the hook already has its intent.
         is_unused = self._known.reply is Reply.NOT_WRITTEN
@@ -210,11 +217,13 @@ class Delivery:
             if isinstance(error, CommandError):
                 return Reply.FAILED if error.code == 2400 else Reply.REFUSED, False
             is_cut = isinstance(error, ConnectionCut)
-            self._intent = self._overdue(self._intent, _OVERDUE_AFTER_CUT if is_cut else math.inf)
+            self._intent = self._with_deadline(
+                self._intent, _OVERDUE_AFTER_CUT if is_cut else math.inf
+            )
             return Reply.CUT if is_cut else Reply.SILENCE, True
         return Reply.ACCEPTED, False
 
-    def _overdue(self, intent: Intent, at_most: float = math.inf) -> Intent:
+    def _with_deadline(self, intent: Intent, at_most: float = math.inf) -> Intent:
         """Set the time by which the registry must show the effect, if there is one."""
         seconds = max(min(self._pool.settings.timeout, at_most), self._context.settle_time)
         return replace(intent, _overdue=datetime.now(UTC) + timedelta(seconds=seconds))
@@ -239,9 +248,9 @@ class Delivery:
             return response
         receipt = with_agreement(self._intent, without_gainers_amounts(receipt))
         if self._known.reply is Reply.ACCEPTED and self._known.earlier_lost:
-            receipt, self._knows_cause = after_resending(self._intent, receipt)
+            receipt, self._knows_which_attempt = after_resending(self._intent, receipt)
         response.receipt = receipt
-        await self._see_if_report_is_due(response, receipt)
+        await self._mark_pending_restore(response, receipt)
         return response
 
     def _final_error(self, step: Step) -> Exception:
@@ -258,17 +267,19 @@ class Delivery:
     def _recovered_response(self) -> Response[Any]:
         receipt = self._recovered
         assert receipt is not None
-        self._pool.counters.recovered += 1
-        log.info("recovered %s %s: clTRID %s", receipt.command, receipt.name, receipt.client_trid)
+        self._context.count_recovery(receipt)
         self._client_trid = receipt.client_trid
-        self._knows_cause = len(self._intent._attempts) == 1
+        self._knows_which_attempt = len(self._intent._attempts) == 1
         code = 1001 if receipt.pending else 1000
         response = made_up_response(code, _RECOVERED, self._command, receipt.client_trid)
         response.receipt = receipt if isinstance(self._command, Change) else None
         return response
 
-    async def _see_if_report_is_due(self, response: Response[Any], receipt: Receipt) -> None:
-        """Nomulus restores at once and Namingo wants a report, and neither reply says which."""
+    async def _mark_pending_restore(self, response: Response[Any], receipt: Receipt) -> None:
+        """Look a restored domain up, to see whether it still awaits a report.
+
+        Nomulus restores at once and Namingo wants a report, and neither reply says so.
+        """
         is_request = self._intent._expectation.kind == "restore" and not receipt.recovered
         if is_request and not (receipt.pending or restore_statuses(response)):
             response.receipt = replace(receipt, pending=True)
@@ -281,17 +292,17 @@ class Delivery:
         """Tell the journal and the hook how each attempt ended."""
         receipt = self._response.receipt if self._response else None
         # Lost attempts are reported as unknown, unless we know which single attempt was billed.
-        is_settled = self._response and self._knows_cause
+        is_settled = self._response and self._knows_which_attempt
         in_doubt = [] if is_settled else [each.client_trid for each in self._intent._attempts]
         if self._claim:
-            self._claim.note(self._intent, receipt)
+            self._claim.set_outcome(self._intent, receipt)
         try:
             if receipt or in_doubt:
                 self._context.on_change(self._intent, receipt)
-        except Exception:  # It must not hide the outcome.
+        except Exception:  # The caller must still get the outcome.
             log.exception("cannot note %s %s", self._intent.command, self._intent.name)
 
-        async def tell() -> None:
+        async def report_outcomes() -> None:
             if self._claim and receipt:
                 await self._claim.release()  # Before the hook, which may take long.
             for trid in self._report.open:
@@ -304,7 +315,7 @@ class Delivery:
                     await self._report.conclude(stage, trid, None, error)
 
         if self._report.open:
-            await despite_cancellation(tell)
+            await despite_cancellation(report_outcomes)
 
 
 def outcome_unknown(intent: Intent, seen: tuple[Seen, ...], cause: object) -> OutcomeUnknown:

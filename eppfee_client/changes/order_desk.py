@@ -17,7 +17,7 @@ from eppfee_client.protocol.domain.renew import DomainRenew
 from eppfee_client.protocol.writing import check_kind, check_text
 
 _LONGEST_KEY = 255
-# A call that loses its lease this often is on a host too slow to hold one.
+# A call gives up once its lease has expired this many times: its host is too slow.
 _MOST_LAPSES = 4
 
 
@@ -30,7 +30,7 @@ class OrderDesk:
         self._journal = journal
 
     async def place(self, command: Change, payment: Payment, key: str | None) -> Receipt:
-        """Make a change. With a key, make it unless that has been done."""
+        """Make a change. If its key has already been applied, return the stored receipt."""
         if key is None:
             return (await self._changes.execute(command, payment)).data
         check_text(key, "order", 1, _LONGEST_KEY)
@@ -52,25 +52,26 @@ class OrderDesk:
             differing = arguments.differences(order, given)
             arguments.refuse_another_update(order, differing)
             if receipt := await self._outcome_so_far(claim, command):
-                return arguments.noting(differing, receipt)
+                return arguments.with_differences(receipt, differing)
             lost = order.intent
-        claim.note_sender(given, may_resend=self._changes.may_resend)
+        claim.set_arguments(given, may_resend=self._changes.may_resend)
         return await self._send(command, payment, claim, lost)
 
     async def _send(
         self, command: Change, payment: Payment, claim: Claim, lost: Intent | None
     ) -> Receipt:
-        """Send an order. `lost` is an earlier try at it, which is overdue and has left no trace."""
-        is_open = isinstance(command, DomainRenew) and command.expires == LOOK_IT_UP
-        if is_open and lost and lost._before.expires:
+        """Send an order. `lost` is an earlier try at it, which look-ups found not applied."""
+        needs_expiry = isinstance(command, DomainRenew) and command.expires == LOOK_IT_UP
+        if needs_expiry and lost and lost._before.expires:
+            # With the same expiry, the registry refuses this renew if the lost one lands late.
             command = copy_with(command, expires=lost._before.expires.date())
         try:
             return (await self._changes.execute(command, payment, claim)).data
         except CommandError:
             if lost is None:
                 raise
-            # The refusal may be the doing of that try, if it has landed after all.
-            claim.note(lost, None)
+            # The lost try may have been applied late, and have caused this refusal.
+            claim.set_outcome(lost, None)
             if receipt := await self._outcome_so_far(claim, command):
                 return receipt
             raise
@@ -82,7 +83,7 @@ class OrderDesk:
         if order.intent is None or order.state != "unknown":
             return None
         receipt = await self._changes.resolve(order.intent, claim, command)
-        claim.note(order.intent if receipt else replace(order.intent, _attempts=()), receipt)
+        claim.set_outcome(order.intent if receipt else replace(order.intent, _attempts=()), receipt)
         return receipt
 
     async def resolve(self, intent: Intent) -> Receipt | None:

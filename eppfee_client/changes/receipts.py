@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 
-from eppfee_client.changes.recovery.evidence import Effect, Evidence, RegistrarIds
+from eppfee_client.changes.recovery.evidence import MONTH, Effect, Evidence, RegistrarIds
 from eppfee_client.models.intents import Intent
 from eppfee_client.models.money import money_text
 from eppfee_client.models.period import ONE_YEAR
@@ -56,7 +56,7 @@ def after_resending(intent: Intent, receipt: Receipt) -> tuple[Receipt, bool]:
         return receipt, not (kind == "create" and receipt.pending)
     if not (before and receipt.expires):
         return receipt, False
-    months = round((receipt.expires - before).days / 30.4375)
+    months = round((receipt.expires - before) / MONTH)
     if months <= (intent.period or ONE_YEAR).months:
         return receipt, True
     error = (
@@ -96,7 +96,7 @@ def without_gainers_amounts(receipt: Receipt) -> Receipt:
 
 
 def own_side(receipt: Receipt, ids: RegistrarIds) -> Receipt:
-    """Keep the lines that are ours (RFC 8748 section 5.1.2)."""
+    """Keep only our own lines of a transfer that shows both sides (RFC 8748 section 5.1.2)."""
     assert receipt.transfer is not None
     if ids.is_us(receipt.transfer.requested_by):
         return replace(receipt, credits=())

@@ -1,9 +1,10 @@
 """This client's latest changes to each object, which a lagging look-up may not show yet."""
 
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from time import monotonic
 
+from eppfee_client.changes.recovery.evidence import MONTH
 from eppfee_client.models.intents import Intent, Snapshot
 from eppfee_client.models.period import ONE_YEAR
 from eppfee_client.models.receipts import Receipt
@@ -18,7 +19,7 @@ _REMEMBERED_SECONDS = 600
 class _Change:
     kind: str
     order: str | None
-    #: Of its last lost attempt, if it had one.
+    #: The clTRID of its last lost attempt, if it had one.
     client_trid: str | None
     created: datetime | None
     #: The expiry before it and, if it is known to be applied, after it.
@@ -34,7 +35,7 @@ class RecentChanges:
         self._by_name: BoundedCache[str, list[_Change]] = BoundedCache(_MOST_NAMES)
 
     def _others(self, intent: Intent) -> list[_Change]:
-        """Return the object's recent changes, oldest first. A change is never its own rival."""
+        """Return the object's recent changes, oldest first, apart from the intent's own."""
         since = monotonic() - _REMEMBERED_SECONDS
         return [
             each
@@ -57,7 +58,7 @@ class RecentChanges:
         before = intent._before.expires or named_expiry
         after = receipt.expires if receipt else None
         if receipt and before and not after and not receipt.pending:
-            after = before + timedelta(days=30.4375 * (intent.period or ONE_YEAR).months)
+            after = before + MONTH * (intent.period or ONE_YEAR).months
         created, kind = receipt.created if receipt else None, intent._expectation.kind
         change = _Change(kind, intent.order, intent.client_trid, created, before, after)
         self._by_name[intent.name] = [*self._others(intent), change][-_MOST_FOR_A_NAME:]
@@ -81,7 +82,7 @@ class RecentChanges:
         if not (changes := self._latest_by_kind(intent)):
             return intent
         kinds, same = list(changes), changes.get(expected.kind)
-        # A delete takes a create or a renewal back.
+        # A later delete undoes a create or a renewal.
         is_undone = same and "delete" in kinds[kinds.index(expected.kind) :]
         expected = replace(expected, may_be_stale=True)
         if expected.kind == "create":

@@ -16,17 +16,17 @@ from eppfee_client.replies.parsing import made_up_response
 LOOK_IT_UP = date.min
 
 # The same moment falls on another day in another time zone.
-_ZONE_DOUBT = timedelta(days=1)
+_TIME_ZONE_MARGIN = timedelta(days=1)
 
 
-def _already_renewed(name: str, sign: str) -> CommandError:
-    return CommandError(made_up_response(2004, f"{name} {sign}, so this renew was not sent"))
+def _already_renewed(name: str, reason: str) -> CommandError:
+    return CommandError(made_up_response(2004, f"{name} {reason}, so this renew was not sent"))
 
 
 def refuse_overlap(command: DomainRenew, renewed_meanwhile_from: list[date]) -> None:
     """Refuse a renew if, while it waited for the lock, another may have renewed the same term."""
     expires = expiry_date(command.expires)
-    if any(expires <= earlier + _ZONE_DOUBT for earlier in renewed_meanwhile_from):
+    if any(expires <= earlier + _TIME_ZONE_MARGIN for earlier in renewed_meanwhile_from):
         raise _already_renewed(command.name, "was being renewed by another call")
 
 
@@ -38,7 +38,7 @@ def with_present_expiry(command: DomainRenew, before: Snapshot) -> DomainRenew:
             raise InvalidArgument(f"the registry shows no expiry for {command.name}: pass expires=")
         return command
     shown = before.expires.date()
-    if given == LOOK_IT_UP or abs(shown - given) <= _ZONE_DOUBT:
+    if given == LOOK_IT_UP or abs(shown - given) <= _TIME_ZONE_MARGIN:
         return copy_with(command, expires=shown)
     # Some registries ignore `curExpDate`, and would renew again.
     if shown > given:

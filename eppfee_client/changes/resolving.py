@@ -1,6 +1,5 @@
 """Finding out later, from any process, what became of a change. Nothing is sent."""
 
-import logging
 from datetime import UTC, datetime
 from typing import Any
 
@@ -15,8 +14,7 @@ from eppfee_client.models.intents import Intent
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.protocol.command import Command
 
-log = logging.getLogger("eppfee_client.client")
-
+# The pause between look-ups that show nothing, while the effect may still appear.
 _PAUSE_UNTIL_OVERDUE = 1.0
 
 
@@ -55,8 +53,7 @@ async def resolve(
         return None
     try:
         if receipt := await _look_until_decided(context, intent, claim, command):
-            context.pool.counters.recovered += 1
-            log.info("recovered %s %s: clTRID %s", intent.command, intent.name, receipt.client_trid)
+            context.count_recovery(receipt)
             context.on_change(intent, receipt)
     except OutcomeUnknown:
         raise
@@ -64,7 +61,7 @@ async def resolve(
         raise outcome_unknown(intent, (), f"an unexpected {type(error).__name__}") from error
     report = BillingReport(context.hook, intent, context.pool.settings.timeout)
 
-    async def tell_hook() -> None:
+    async def report_outcomes() -> None:
         for attempt in intent._attempts:
             if receipt and attempt.client_trid == receipt.client_trid:
                 await report.conclude("applied", attempt.client_trid, receipt, None)
@@ -73,5 +70,5 @@ async def resolve(
                 await report.conclude(stage, attempt.client_trid, None, None)
 
     if not intent.command.startswith(("contact-", "host-", "poll-")):
-        await despite_cancellation(tell_hook)
+        await despite_cancellation(report_outcomes)
     return receipt

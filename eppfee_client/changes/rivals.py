@@ -1,4 +1,4 @@
-"""Whether another order may have made the effect that a look-up shows."""
+"""Finding rivals: other orders that may have made the change which a look-up shows."""
 
 import logging
 from datetime import timedelta
@@ -23,12 +23,11 @@ _SAME_TIME = timedelta(seconds=1)
 _MOVES_THE_EXPIRY = ("renew", "transfer", "restore", "restore-report")
 
 
-async def beside_other_orders(claim: Claim, verdict: Verdict, evidence: Evidence) -> Verdict:
+async def check_for_rivals(claim: Claim, verdict: Verdict, evidence: Evidence) -> Verdict:
     """Return the verdict of a look-up, once the journal's other orders are taken into account.
 
-    Every order is stored as unknown before it is sent, and that row is its claim on any effect.
-    So the order that made this one was in the journal before the look-up. If two could have made
-    it, each finds the other's row, and neither gets a receipt.
+    Every order is stored before it is sent, so whichever order caused the effect is already in the
+    journal. If two could have caused it, each finds the other's row, and neither gets a receipt.
     """
     lost, effect = evidence.intent, verdict if isinstance(verdict, Effect) else None
     may_have_lost_race = lost.command == "create" and verdict is Seen.UNCLEAR
@@ -93,6 +92,6 @@ def _may_have_made(other: StoredOrder, effect: Effect, lost: Intent) -> bool:
     if lost.command == "update" and theirs:
         ours = {*lost._expectation.wanted, *lost._expectation.unwanted}
         overlaps = not ours or ours & {*theirs._expectation.wanted, *theirs._expectation.unwanted}
-        # After an update that cost nothing and is over, the object is as both callers want it.
+        # A free update may share the effect of an earlier one: nobody is billed for it.
         return bool(overlaps and (lost.agreed or gap <= timedelta(0)))
     return True

@@ -24,6 +24,7 @@ _SUCCEEDED = {
 
 
 def _bill(message: Message) -> Receipt:
+    """Return the amounts and the transfer in a message, or an empty receipt."""
     return message.receipt or Receipt(name=message.name, command="")
 
 
@@ -105,10 +106,10 @@ def _may_have_requested(order: StoredOrder, transfer: Transfer, ids: RegistrarId
     return delay > -_precision(transfer.requested) and (is_open or delay < _LONGEST_REQUEST)
 
 
-def order_meant_by(
+def find_order(
     message: Message, orders: Sequence[StoredOrder], ids: RegistrarIds
 ) -> StoredOrder | None:
-    """Return the order that a message is about, among its name's. The name alone is no match."""
+    """Return which of a name's orders a message is about, by transaction id or request time."""
     found = [order for order in orders if _has_transaction(order, *_transaction_ids(message))]
     if not found and (transfer := _bill(message).transfer):
         found = [order for order in orders if _may_have_requested(order, transfer, ids)]
@@ -185,7 +186,7 @@ def row_without_order(
 def row_for_order(
     message: Message, order: StoredOrder, orders: Sequence[StoredOrder], earlier: Sequence[Order]
 ) -> Order:
-    """Return the row that takes an order's total to what the message says of it.
+    """Return a message's row, which holds the difference from what is booked for the order.
 
     `orders` and `earlier` are the name's orders, and the rows of its earlier messages.
     """

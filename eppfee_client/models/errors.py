@@ -143,7 +143,8 @@ class OutcomeUnknown(EppError):
         intent: Intent | None = None,
     ) -> None:
         super().__init__(message)
-        self.intent = intent
+        # `Any` in place of None, so that `client.resolve(error.intent)` needs no check for it.
+        self.intent: Intent | Any = intent
         self.client_trid = client_trid
         self.command = command
         self.name = name

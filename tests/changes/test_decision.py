@@ -16,7 +16,7 @@ from eppfee_client.changes.decision import (
 )
 
 LOST = (Reply.FAILED, Reply.CUT, Reply.SILENCE)
-FLAGS = ("earlier_lost", "has_waited", "can_look", "has_attempts", "may_resend")
+FLAGS = ("earlier_lost", "has_waited", "can_look", "has_retries_left", "may_resend")
 STATES = [
     Known(reply=reply, seen=seen, **dict(zip(FLAGS, flags, strict=True)))
     for reply in Reply
@@ -45,7 +45,7 @@ def test_every_state_keeps_the_rules():
             is_borne_out = said_so and known.seen == (Seen.NO_SIGN,) * MOST_LOOKS
             assert twice(known, Seen.OTHER_STATE) or is_borne_out, known
         elif step is Step.SEND:
-            assert known.has_attempts, known
+            assert known.has_retries_left, known
             assert known.reply in (Reply.NOT_WRITTEN, Reply.LOGGED_OUT, Reply.CUT), known
             if in_doubt(known):
                 no_sign = twice(known, Seen.NO_SIGN) and Seen.EFFECT not in known.seen

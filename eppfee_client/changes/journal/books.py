@@ -136,7 +136,7 @@ class Books:
         return [*map(self._read_message, self._store.run(sql, account, name).rows)]
 
     def add_message(self, row: Order, final: Receipt | None) -> None:
-        """Add a message's row, unless it is there. `final` ends the order that has its key."""
+        """Add a message's row, unless it is there. `final` becomes its order's receipt."""
         add = f"""INSERT INTO eppfee_messages ({_MESSAGE_COLUMNS})
             VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"""
         values = (

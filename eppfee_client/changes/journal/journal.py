@@ -29,23 +29,23 @@ log = logging.getLogger("eppfee_client.client")
 
 Result = TypeVar("Result")
 
-# A worker that has been silent for `timeout`, within these bounds, is taken for dead.
+# A lease lasts for `timeout`, within these bounds. When it expires, the worker counts as dead.
 _SHORTEST_LEASE, _LONGEST_LEASE = 2.0, 10.0
-# So many orders are worked on at once, or four for each session if that is more.
+# The most orders under way at once, or four for each session if that is more.
 _ORDERS_AT_ONCE = 64
-# An outcome that could not be stored is tried again so often, over about two minutes.
+# The retries, over about two minutes, for an outcome that could not be stored.
 _LATER_WRITES = 8
 
 
 class TakenOver(JournalError):
-    """This call was silent for so long that another may have taken its order."""
+    """This call's lease may have expired, so another call may have taken its order."""
 
 
 class Journal:
     """One account's orders. The database is used from a worker thread.
 
-    An order needs a slot before it touches the database. So thousands of callers wait here, in
-    turn and at no cost, and the statements of the orders under way never queue behind theirs.
+    An order takes a slot (a semaphore) before it uses the database. So thousands of waiting
+    callers send no SQL, and cannot slow the orders that are under way.
     """
 
     def __init__(self, journal: str | os.PathLike[str], pool: Pool) -> None:
@@ -60,11 +60,11 @@ class Journal:
             lambda keys: self.run(self.table.being_worked_on, self.account, keys),
             pool.detached.start_soon,
         )
-        # Each priority has its own, so that a customer's order never waits behind a `map`.
+        # Each priority has its own slots, so that a customer's order never waits behind a `map`.
         slots = max(_ORDERS_AT_ONCE, 4 * settings.max_connections)
         self._slots = {priority: anyio.Semaphore(slots) for priority in Priority}
         self._pool = pool
-        # Not anyio's shared threads, which may all be callers that wait for this client.
+        # A limiter of our own: anyio's shared threads may all be in calls to this client.
         self._threads = anyio.CapacityLimiter(1)
 
     async def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
@@ -89,7 +89,7 @@ class Journal:
         try:
             yield claim
         except EppError as error:
-            claim.note_error(error)
+            claim.set_error(error)
             raise
         finally:
             if claim.slot:
@@ -141,7 +141,7 @@ class Journal:
             self._pool.detached.start_soon(self._store_later, order)
 
     async def _store_later(self, order: StoredOrder) -> None:
-        """Outlast a restart of the database. A look-up could not bring the amounts back."""
+        """Keep trying through a database restart, since no look-up can recover the amounts."""
         pauses = Backoff(0.5, 60)
         while pauses.failures < _LATER_WRITES:
             pauses.failed()
@@ -159,21 +159,22 @@ class Journal:
 
 
 def _clocks() -> tuple[float, float]:
-    # The first stands still while a machine is suspended, and the second can be set back.
+    # Both are needed: the first stops while a machine is suspended, and the second can be set back.
     return time.monotonic(), time.time()
 
 
 class Claim:
-    """An order in the hands of one call. Unless it is applied, the call has a lease and a slot."""
+    """One call's hold on an order. It has a lease and a slot, unless the order is applied."""
 
     def __init__(self, journal: Journal, order: StoredOrder, slot: anyio.Semaphore | None) -> None:
         self.order = order
         self.slot = slot
         self._journal = journal
-        self._confirmed = (0.0, 0.0)
+        #: When `record` last started the lease, by both clocks.
+        self._leased_at = (0.0, 0.0)
 
-    def note_sender(self, arguments: Mapping[str, str], *, may_resend: bool) -> None:
-        """Note how the order is about to be sent."""
+    def set_arguments(self, arguments: Mapping[str, str], *, may_resend: bool) -> None:
+        """Keep the arguments and the `resend` option, to be stored with the intent."""
         self.order = replace(self.order, arguments=arguments, may_resend=may_resend)
 
     async def record(self, intent: Intent) -> None:
@@ -181,7 +182,7 @@ class Claim:
         order, journal = replace(self.order, state="unknown", intent=intent), self._journal
 
         def write() -> bool:
-            self._confirmed = _clocks()
+            self._leased_at = _clocks()
             return journal.table.write(order, journal.lease)
 
         if not await journal.run(write):
@@ -191,7 +192,7 @@ class Claim:
     @property
     def may_send(self) -> bool:
         """Whether the lease from `record` surely holds, with time to spare for the write."""
-        age = max(now - then for now, then in zip(_clocks(), self._confirmed, strict=True))
+        age = max(now - then for now, then in zip(_clocks(), self._leased_at, strict=True))
         return age < self._journal.lease / 2
 
     async def other_orders(self, since: datetime) -> list[StoredOrder]:
@@ -205,20 +206,20 @@ class Claim:
         journal = self._journal
         return await journal.run(journal.books.messages_about, journal.account, self.order.name)
 
-    def note(self, intent: Intent, receipt: Receipt | None) -> None:
-        """Note an outcome. With no receipt, it is unknown if the intent has a lost attempt."""
+    def set_outcome(self, intent: Intent, receipt: Receipt | None) -> None:
+        """Set the state: applied with a receipt, unknown with a lost attempt, else not applied."""
         state: State = "applied" if receipt else "unknown" if intent._attempts else "not-applied"
         self.order = replace(self.order, state=state, intent=intent, receipt=receipt)
 
-    def note_error(self, error: EppError) -> None:
-        """Note why the call failed."""
+    def set_error(self, error: EppError) -> None:
+        """Keep the reason why the call failed."""
         if isinstance(error, CommandError):
             self.order = replace(self.order, refusal=error)
         elif self.order.state == "not-applied":
             self.order = replace(self.order, reason=str(error))
 
     async def release(self) -> None:
-        """Store the outcome, and let go."""
+        """Store the outcome, and release the lease and the slot. A second call does nothing."""
         slot, self.slot = self.slot, None
         if slot is None:
             return

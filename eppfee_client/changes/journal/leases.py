@@ -48,7 +48,7 @@ class Leases:
             self._wake(order.key)
 
     async def wait_for(self, key: str) -> None:
-        """Return when an order may be free. Only the journal can say that it is."""
+        """Wait until an order's lease seems to have ended. The caller must then ask the journal."""
         event = self._awaited.setdefault(key, anyio.Event())
         self._start()
         await event.wait()
@@ -70,7 +70,7 @@ class Leases:
                 await anyio.sleep(_TICK_SECONDS)
                 if self.held and monotonic() - renewed > self._seconds / 4:
                     renewed = monotonic()
-                    with suppress(JournalError):  # Each call asks again before it sends anything.
+                    with suppress(JournalError):  # Each call checks its lease before it sends.
                         await self._renew(list(self.held.values()))
                 if keys := [key for key in self._awaited if key not in self.held][:_MOST_WATCHED]:
                     busy = set()

@@ -1,4 +1,4 @@
-"""Which database a `journal=` names. A wrong guess gives each host a journal of its own."""
+"""Reading `journal=`. A connection string must never be taken for a file, which no host shares."""
 
 import os
 import re

@@ -12,19 +12,19 @@ _SELECT = f"SELECT {COLUMNS} FROM eppfee_orders WHERE account = ?"
 
 
 class Request(NamedTuple):
-    """What a key is for: as a text that a repeat must match, and the command's verb and name."""
+    """What a key was first used for. A repeat must have the same `text`."""
 
     text: str
     command: str
     name: str
 
 
-def _marks(values: Collection[object]) -> str:
+def _placeholders(values: Collection[object]) -> str:
     return ", ".join("?" * len(values))
 
 
 class OrderTable:
-    """A `worker` is one call. It has its order on a lease, which ends at `alive_until`."""
+    """A `worker` is the id of one call. It holds its order until `alive_until`: its lease."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -66,10 +66,11 @@ class OrderTable:
         return self.read(rows[0])
 
     def renew_leases(self, orders: Sequence[StoredOrder], lease: float) -> None:
-        """Show that the workers of one account's orders are alive."""
+        """Extend the leases of one account's orders."""
         self.store.run(
             f"""UPDATE eppfee_orders SET alive_until = NOW + ? WHERE account = ?
-            AND key IN ({_marks(orders)}) AND worker IN ({_marks(orders)}) AND alive_until > 0""",
+            AND key IN ({_placeholders(orders)}) AND worker IN ({_placeholders(orders)})
+            AND alive_until > 0""",
             *(lease, orders[0].account),
             *(order.key for order in orders),
             *(order.worker for order in orders),
@@ -78,14 +79,14 @@ class OrderTable:
     def being_worked_on(self, account: str, keys: Sequence[str]) -> set[str]:
         """Return those of the keys that have a live worker."""
         sql = f"""SELECT key FROM eppfee_orders
-            WHERE account = ? AND key IN ({_marks(keys)}) AND alive_until > NOW"""
+            WHERE account = ? AND key IN ({_placeholders(keys)}) AND alive_until > NOW"""
         return {key for [key] in self.store.run(sql, account, *keys).rows}
 
     def write(self, order: StoredOrder, lease: float | None) -> bool:
-        """Store an order and, with no lease, let go of it. Say if the worker still had it."""
-        # The registry's own receipt is kept, whoever has the order by now.
-        is_anyones = bool(order.receipt and not order.receipt.recovered)
-        # The books date an order that is tried again much later by the try that can be billed.
+        """Store an order, and release it if `lease` is None. Return False if it was taken over."""
+        # A receipt from the registry's reply is stored even if another worker has the order now.
+        has_reply = bool(order.receipt and not order.receipt.recovered)
+        # A retry over an hour after a failure moves `created`, so the books date it when billed.
         result = self.store.run(
             f"""UPDATE eppfee_orders
             SET state = ?, intent = ?, receipt = ?, refusal = ?, details = ?, worker = ?,
@@ -95,6 +96,6 @@ class OrderTable:
             WHERE account = ? AND key = ? AND settled_by IS NULL
                 AND (worker = ? AND alive_until > 0 OR ?)""",
             *(*write_outcome(order), order.worker, lease or 0, order.state == "unknown"),
-            *(order.account, order.key, order.worker, is_anyones),
+            *(order.account, order.key, order.worker, has_reply),
         )
         return bool(result.changed)

@@ -24,7 +24,7 @@ SET LOCAL synchronous_commit = on;
 SET LOCAL extra_float_digits = 3;
 SET LOCAL statement_timeout = {milliseconds};"""
 
-# Starts a text that the database's encoding cannot hold. No key or id has this character.
+# Marks an escaped text: one that the database's encoding cannot hold. No key has this character.
 _ESCAPED = "\x01"
 # The keywords whose values may hold an equals sign.
 _FREE_TEXT = {"password", "sslpassword", "options", "application_name"}
@@ -73,7 +73,7 @@ class PostgresStore(Store):
         codec = _codec_of(connection.info.parameter_status("server_encoding"))
         values = [_escape(each, codec) for each in parameters]
         # A little longer than the server's own limit, whose error says more.
-        with _hanging_up_after(seconds + 0.5, connection):
+        with _socket_deadline(seconds + 0.5, connection):
             try:
                 cursor = connection.execute(f"{begin}{sql.replace('?', '%s')};COMMIT", values)
             except self._psycopg.ProgrammingError:
@@ -92,8 +92,8 @@ class PostgresStore(Store):
 
 
 @contextmanager
-def _hanging_up_after(seconds: float, connection: Any) -> Iterator[None]:
-    """Wake a blocked driver by shutting its socket. A proxy keeps TCP's own time-outs quiet."""
+def _socket_deadline(seconds: float, connection: Any) -> Iterator[None]:
+    """Shut the socket down after `seconds`. Behind a proxy, TCP's own time-outs never fire."""
     expired = threading.Event()
 
     def hang_up() -> None:
@@ -150,7 +150,7 @@ def _read_url(url: str) -> tuple[str, str, set[str]]:
 
 
 def _read_keywords(text: str) -> tuple[str, str, set[str]]:
-    """The same for `host=db dbname=shop`."""
+    """Return the same as `_read_url`, for the form `host=db dbname=shop`."""
     import psycopg.conninfo
 
     values: dict[str, Any] = {}

@@ -1,4 +1,4 @@
-"""An order as it is stored. Every key in these formats is fixed, and unknown ones are passed over.
+"""An order as it is stored. Every key in these formats is fixed, and unknown ones are ignored.
 
 `request`, `intent`, `receipt` and `refusal` keep the form of release 0.2.0, which calls an order
 with any further key damaged. What is newer goes in `details`.

@@ -11,8 +11,8 @@ from weakref import WeakSet
 from eppfee_client.changes.journal import schema
 from eppfee_client.models.errors import JournalError
 
-# A connection that was open may have gone silent in a failover. A new one is tried after this.
-_PATIENCE_WITH_OLD_CONNECTION = 5.0
+# An open connection may hang after a failover. After these seconds, a new one is tried.
+_OLD_CONNECTION_TIMEOUT = 5.0
 
 
 class Result(NamedTuple):
@@ -34,7 +34,7 @@ class Store(ABC):
     failures: tuple[type[Exception], ...]
 
     def __init__(self, place: str, timeout: float) -> None:
-        #: Where it is, with nothing secret.
+        #: Its path or address for error messages, with no password.
         self.place = place
         self.timeout = timeout
         self._connection: Any = None
@@ -58,7 +58,7 @@ class Store(ABC):
     def run(self, sql: str, *parameters: object) -> Result:
         """Run a transaction that is safe to repeat.
 
-        Semicolons part its statements, ? stands for a parameter, and NOW for the time.
+        Semicolons separate its statements, ? stands for a parameter, and NOW for the time.
         """
         sql = sql.replace("NOW", self.now)
         if not self._lock.acquire(timeout=self.timeout):
@@ -66,15 +66,15 @@ class Store(ABC):
         try:
             while True:
                 is_fresh = self._connection is None
-                patience = min(self.timeout / 2, _PATIENCE_WITH_OLD_CONNECTION)
+                shorter = min(self.timeout / 2, _OLD_CONNECTION_TIMEOUT)
                 try:
                     self._connection = self._connection or self._open()
-                    seconds = self.timeout if is_fresh else patience
+                    seconds = self.timeout if is_fresh else shorter
                     return self.transact(self._connection, sql, parameters, seconds)
                 except self.failures as error:
                     cause = self.explain(error)
                 self._disconnect()
-                if is_fresh:  # An older connection may only have outlived a restart.
+                if is_fresh:  # Otherwise the database may have restarted, so connect again.
                     raise self.failure(cause)
         finally:
             self._lock.release()

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from eppfee_client.changes.decision import Seen
-from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
+from eppfee_client.changes.recovery.evidence import MONTH, Effect, Evidence, Verdict
 from eppfee_client.models.intents import Snapshot
 
 # Results of a transfer query that mean "no transfer": 2301, and 2002 at Nomulus.
@@ -31,18 +31,18 @@ def judge_create(evidence: Evidence) -> Verdict:
     if domain.has_our_auth_code and expected.auth_code_digest and not is_earlier:
         return replace(effect, is_unmistakable=True)
     # Only its sponsor is shown a domain's auth code (RFC 5731 section 3.1.2).
-    is_anothers = evidence.ids.is_another(domain.sponsor) and not domain.shows_auth_code
+    is_someone_elses = evidence.ids.is_another(domain.sponsor) and not domain.shows_auth_code
     is_older = is_earlier or evidence.is_long_before_sent(domain.created)
     # Its sponsor and its code can have changed since, but not who created it, or when.
     is_by_us = evidence.ids.is_us(domain.created_by)
-    has_moved = is_anothers or domain.transferred is not None
+    has_moved = is_someone_elses or domain.transferred is not None
     if not is_older and is_by_us and (has_moved or evidence.is_late):
         is_this_one = evidence.attempt_at(domain.created) and not expected.has_rival
         return replace(effect, expires=None) if is_this_one else Seen.UNCLEAR
     if not is_older and domain.transferred and not evidence.ids.is_another(domain.created_by):
         return Seen.UNCLEAR
-    if is_older or is_anothers:
-        # A name that was being deleted may be gone already, and ours since.
+    if is_older or is_someone_elses:
+        # The info may lag: a name that was being deleted may since have been created by us.
         may_be_gone = "pendingDelete" in domain.statuses or expected.may_be_stale
         is_proof = not (expected.may_hide or (may_be_gone and not is_earlier))
         return Seen.OTHER_STATE if is_proof else Seen.UNCLEAR
@@ -62,7 +62,7 @@ def judge_renew(evidence: Evidence) -> Verdict:
         if "pendingRenew" in after.statuses:
             return Seen.UNCLEAR if "pendingRenew" in before.statuses else Effect(pending=True)
         return Seen.NO_SIGN if after == before else Seen.UNCLEAR
-    months = round((after.expires - before.expires).days / 30.4375)
+    months = round((after.expires - before.expires) / MONTH)
     # Once the old expiry has passed, the registry may have renewed the domain itself.
     may_be_automatic = before.expires < datetime.now(UTC) and months % 12 == 0
     if may_be_automatic and evidence.age > _SOON_AFTER and not evidence.attempt_at(after.updated):
@@ -88,9 +88,9 @@ def judge_transfer_request(evidence: Evidence) -> Verdict:
     if _is_pending(before):
         return Seen.NO_SIGN if _is_pending(after) and was == now else Seen.UNCLEAR
     if now and not (_knows_transfers(before) or _is_pending(after)):
-        # The look before had no auth code, so it may have been refused the last, old transfer.
-        brought_sponsor = before.sponsor is not None and now.requested_by == before.sponsor
-        was = now if brought_sponsor or evidence.is_long_before_sent(now.requested) else None
+        # The first look-up had no auth code, so an old transfer may only show now.
+        was_by_sponsor = before.sponsor is not None and now.requested_by == before.sponsor
+        was = now if was_by_sponsor or evidence.is_long_before_sent(now.requested) else None
     if now and now != was and ids.is_us(now.requested_by):
         would_have_shown = _knows_transfers(before) or (before.found and _is_pending(after))
         is_new = (would_have_shown and is_fresh) or evidence.attempt_at(now.requested)
@@ -128,7 +128,7 @@ def judge_transfer_answer(evidence: Evidence) -> Verdict:
 
 
 def is_deleted(domain: Snapshot) -> bool:
-    """Say whether a domain is still on its way out."""
+    """Say whether a domain is deleted, and not yet purged or restored."""
     return not {"pendingDelete", "redemptionPeriod", "pendingRestore"}.isdisjoint(domain.statuses)
 
 

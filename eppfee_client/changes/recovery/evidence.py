@@ -1,4 +1,4 @@
-"""All that is known about a lost command, for a verdict on it."""
+"""What is known about a command whose reply was lost."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -7,8 +7,10 @@ from eppfee_client.changes.decision import Seen
 from eppfee_client.models.intents import Attempt, Expectation, Intent, Snapshot
 from eppfee_client.models.receipts import Transfer
 
+#: The average length of a month.
+MONTH = timedelta(days=30.4375)
 # How far a registry's servers may disagree about the time.
-_CLOCK_DOUBT = timedelta(minutes=5)
+_CLOCK_SKEW = timedelta(minutes=5)
 _JUST_AFTER = timedelta(seconds=1)
 # After this, an effect may have come and gone: a domain can be deleted, or change hands.
 _PROOF_LASTS = timedelta(days=1)
@@ -82,8 +84,8 @@ class Evidence:
             return None
         until = min(datetime.now(UTC), self.intent._overdue or datetime.now(UTC))
         for attempt in reversed(self.intent._attempts):
-            span = until - attempt.by_us + _CLOCK_DOUBT
-            # A greeting whose time is far from ours may be a stale one. Then either clock counts.
+            span = until - attempt.by_us + _CLOCK_SKEW
+            # A greeting whose time is far from ours may be cached, so try our own clock too.
             is_far = abs(attempt.by_us - attempt.by_registry) > timedelta(days=1)
             for sent in (attempt.by_registry, attempt.by_us) if is_far else [attempt.by_registry]:
                 # Many registries drop the fraction of a second.

@@ -1,4 +1,4 @@
-"""Which look-ups can show the effect of which command, and what their replies come to."""
+"""Which look-ups can show the effect of which command, and how to read their replies."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -73,7 +73,7 @@ _PLACEHOLDER_IDS = ("auto", "force")
 
 
 def expectation_of(command: Command[Any], *, keeps_contact_ids: bool) -> Expectation:
-    """Return what to look for. A caller's own kind of command has nothing."""
+    """Return what to look for. That is empty for a `Command` class of the caller's own."""
     verb = next((v for v, rule in _RULES.items() if isinstance(command, rule.builder)), None)
     if verb is None:
         return Expectation()
@@ -194,7 +194,7 @@ def judge(evidence: Evidence) -> Verdict:
     is_free = expected.kind.endswith(("update", "delete")) and not evidence.intent.agreed
     if is_free and evidence.before.absent and after.absent and not expected.may_be_stale:
         return Seen.OTHER_STATE
-    # Another change of this client may have made the effect. `judge_create` has checked that.
+    # Another change of this client may have made the effect. `judge_create` checks that itself.
     if isinstance(verdict, Effect) and expected.has_rival and expected.kind != "create":
         return Seen.UNCLEAR
     return verdict

@@ -41,7 +41,7 @@ def _parts_shown(expected: Expectation, snapshot: Snapshot) -> list[bool]:
     """Say, for each part of an update that a look-up can see, whether it is there."""
     parts = [trait in snapshot.traits for trait in expected.wanted]
     for gone in expected.unwanted:
-        # One that ends in a colon stands for all of its kind.
+        # A trait with no value, such as "fax:", stands for every trait of that kind.
         matches = (
             t for t in snapshot.traits if t == gone or (gone[-1] == ":" and t.startswith(gone))
         )

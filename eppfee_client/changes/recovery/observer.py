@@ -47,7 +47,7 @@ class Observer:
     async def look(
         self, intent: Intent, command: Command[Any] | None = None, *, must_pass: bool = False
     ) -> Snapshot:
-        """Run an intent's look-ups. Unless they `must_pass`, a refusal is an answer too."""
+        """Run an intent's look-ups. A refusal goes into the snapshot, or raises if `must_pass`."""
         if not (look_ups := look_ups_for(intent, command)):
             return Snapshot()
 
@@ -89,14 +89,14 @@ class Observer:
         return judge(evidence), evidence
 
     def note(self, intent: Intent, receipt: Receipt) -> None:
-        """Note what a receipt tells of who we are."""
+        """Learn our registrar id from a receipt, or keep its object to read the id from later."""
         kind = intent._expectation.kind
         if kind == "transfer" and receipt.transfer and not receipt.recovered:
             self._facts.requester_id.learn(receipt.transfer.requested_by, "our transfer shows it")
         if kind == "contact-create" and not receipt.recovered:
             is_kept = (receipt.name or "").casefold() == intent.name.casefold()
             self._facts.keeps_contact_ids.learn(is_kept, "a contact was created")
-        # Not a host: a registry may sponsor an external one itself.
+        # Hosts are left out, since a registry may sponsor an external host itself.
         is_owned = kind in ("create", "contact-create") or (kind == "renew" and receipt.expires)
         if is_owned and not (receipt.pending or receipt.name != intent.name):
             self._owned.appendleft((intent, receipt, monotonic()))

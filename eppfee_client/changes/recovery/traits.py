@@ -20,7 +20,7 @@ _CONTACT_FIELDS = ("email", "voice", "fax", "disclosure")
 
 
 def digest(text: str) -> str:
-    """Return a text that is equal for equal texts, and does not give them away."""
+    """Return a hash, so that personal data and secrets can be compared without being stored."""
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
 
@@ -28,7 +28,7 @@ def _traits(kind: str, values: Iterable[object]) -> list[str]:
     return [f"{kind}:{value}".casefold() for value in values if value]
 
 
-def _personal(kind: str, values: Iterable[object]) -> list[str]:
+def _hashed_traits(kind: str, values: Iterable[object]) -> list[str]:
     return _traits(kind, map(digest, _traits(kind, values)))
 
 
@@ -39,7 +39,7 @@ def _postal(addresses: Iterable[PostalInfo]) -> list[str]:
         for part in [("name", info.name), ("org", info.organization), ("addr", *address_of(info))]
     )
     given = [[value for value in part if value] for part in parts]
-    return _personal("postal", (part for part in given if len(part) > 2))
+    return _hashed_traits("postal", (part for part in given if len(part) > 2))
 
 
 def _links(servers: Iterable[Any], contacts: Iterable[tuple[str | None, str]]) -> list[str]:
@@ -60,7 +60,7 @@ def shown_in(response: Response[Any]) -> list[str]:
     elif isinstance(record, Contact):
         traits += _postal(record.postal)
         for name in _CONTACT_FIELDS:
-            traits += _personal(name, [getattr(record, name)])
+            traits += _hashed_traits(name, [getattr(record, name)])
     elif isinstance(record, Host):
         traits += _traits("address", record.addresses)
     return traits
@@ -78,7 +78,7 @@ def changed_by(command: Command[Any]) -> tuple[list[str], list[str]]:
     elif isinstance(command, ContactUpdate):
         added += _postal(command.addresses)
         for name in _CONTACT_FIELDS:
-            added += _personal(name, [value := getattr(command, name)])
+            added += _hashed_traits(name, [value := getattr(command, name)])
             removed += [f"{name}:"] * (value == "")
     else:
         added += _links(command.add_nameservers, contact_pairs(command.add_contacts))
