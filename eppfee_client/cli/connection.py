@@ -137,8 +137,8 @@ class RegistryOptions:
             async with Client(sandbox.url, password=sandbox.password, **options) as client:
                 yield client
 
-    def open_routed(self) -> AbstractAsyncContextManager[Client | Registries]:
+    def open_routed(self, **more: Any) -> AbstractAsyncContextManager[Client | Registries]:
         """Like `open`, but several profiles with none chosen are routed by their TLDs."""
         if self._uses_config and len(self._profile_names()) > 1:
-            return Registries.from_config(self.config, **self._overrides() | _ON_DEMAND)
-        return self.open()
+            return Registries.from_config(self.config, **self._overrides() | _ON_DEMAND | more)
+        return self.open(**more)

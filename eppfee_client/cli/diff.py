@@ -53,8 +53,9 @@ def diff(
         raise InvalidArgument(f"{output} is also an input: choose another --output")
     if output and output.is_file() and output.stat().st_size and not overwrite:
         raise InvalidArgument(f"{output} exists: pass --overwrite to replace it")
-    notes: list[str] = []
-    changes = lists.diff(lists.read_results(old), lists.read_results(new), notes=notes)
+    before, after = lists.read_results(old), lists.read_results(new)
+    notes = [f"{path} has no rows" for path, run in ((old, before), (new, after)) if not run]
+    changes = lists.diff(before, after, notes=notes)
     rows = [[getattr(each, key) for key in _COLUMNS] for each in changes if each.kind in kinds]
     if output:
         _save(output, chosen, rows)

@@ -25,6 +25,7 @@ MAX_ROWS = 2**20 - 1
 _MAX_TEXT = 32_767
 _MAX_DIGITS = 15  # A spreadsheet would round a number that has more.
 _MAX_WIDTH = 60
+_LINE_POINTS, _MAX_ROW_POINTS = 15, 409
 _ROWS_MEASURED = 1000
 
 _SCHEMAS = "http://schemas.openxmlformats.org"
@@ -79,7 +80,11 @@ def _write_sheet(part: IO[bytes], sheet: Sheet) -> None:
             for letter, value, style in zip(letters, row, styles, strict=True)
             if value is not None
         )
-        part.write(f'<row r="{number}">{cells}</row>'.encode())
+        height = ""
+        if "\n" in cells:  # LibreOffice would show only a cell's last line.
+            lines = 1 + max(str(value).count("\n") for value in row)
+            height = f' ht="{min(lines * _LINE_POINTS, _MAX_ROW_POINTS)}" customHeight="1"'
+        part.write(f'<row r="{number}"{height}>{cells}</row>'.encode())
     part.write(f'</sheetData><autoFilter ref="{extent}"/></worksheet>'.encode())
 
 

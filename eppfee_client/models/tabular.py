@@ -30,6 +30,8 @@ def quote_row(
     row = {key: value for key, value in fields.items() if key != "prices"}
     currencies = dict.fromkeys(price.currency for price in prices if price.currency)
     row["currency"] = "/".join(currencies) or None
+    unstated = any(price.net is not None and not price.currency for price in prices)
+    is_mixed = len(currencies) + unstated > 1
     distinct = list(dict.fromkeys(prices))
     commands = [price.command for price in distinct]
     for price in distinct:
@@ -39,7 +41,7 @@ def quote_row(
             column += "+"
         row[column] = price.net
         row[f"{column}_period"] = str(price.period) if price.period else None
-        if len(currencies) > 1:
+        if is_mixed:
             row[f"{column}_currency"] = price.currency
         if price.source == "list" and price.net is not None:
             row[f"{column}_source"] = "list"

@@ -10,6 +10,7 @@ from contextlib import suppress
 import pytest
 
 from eppfee_client.testing import Fault, Tier
+from tests.namingo import Namingo
 from tests.support import (
     EPPFEE,
     FEE,
@@ -431,3 +432,8 @@ def test_an_empty_table_and_a_misleading_ending_are_explained(epp_sandbox, tmp_p
         "eppfee: checked 1 name; none passed the filter\n",
     )
     assert "as plain CSV" in run(epp_sandbox, "a.example", "-o", tmp_path / "out.tsv").stderr
+
+
+def test_an_errors_advice_names_the_flag_and_not_the_clients_option():
+    with Namingo(funds=False, rates={"CHF": 1}) as server:
+        assert "set --currency to the account's" in run(server, "plain.test").stderr

@@ -63,6 +63,11 @@ def test_neither_an_input_nor_another_file_is_overwritten(diff, tmp_path):
     assert (tmp_path / "out.csv").read_text() == "precious"
 
 
+def test_an_empty_file_is_noted(diff, tmp_path):
+    (tmp_path / "old.csv").write_text("")
+    assert diff("diff old.csv new.csv").stderr == "eppfee: old.csv has no rows\n3 changes\n"
+
+
 def test_list_diff_points_to_it(diff):
     assert "use eppfee diff OLD NEW" in diff("list diff old.csv new.csv").stderr
 

@@ -420,7 +420,12 @@ def test_paid_in_funds_need_no_credit_line(balance, verdict):
     assert (step.split()[0], "Add funds" in step) == (verdict, verdict == "warning")
 
 
-def test_a_registry_with_no_pricing_is_pointed_to_price_lists(epp_sandbox_factory):
-    assert (
-        "price_lists= or --price-list" in doctor(epp_sandbox_factory(dialects=())).steps["dialect"]
-    )
+@pytest.mark.parametrize("dialects", [(), ["premiumdomain-1.0"]])
+def test_price_lists_mend_a_missing_price(epp_sandbox_factory, tmp_path, dialects):
+    server, path = epp_sandbox_factory(dialects=dialects), tmp_path / "standard.csv"
+    path.write_text("tld,currency,create\nexample,USD,3\n")
+    step = "price" if dialects else "dialect"
+    assert "price_lists= or --price-list" in doctor(server, "--tld", "example").failure(step)
+    run = doctor(server, "--tld", "example", "--price-list", path)
+    assert run.steps["price"].endswith("3.00 USD to create 1y, from your price lists")
+    assert (run.status, run.values["price_lists"]) == (0, [str(path)])

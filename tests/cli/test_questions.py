@@ -80,6 +80,7 @@ def test_a_kept_cell_is_never_a_formula(check, folder):
     cell = openpyxl.load_workbook(folder / "out.xlsx").active["M2"]
     assert (cell.value, cell.data_type) == ("=1+1", "s")
     assert (cell.alignment.wrap_text, cell.offset(row=1).alignment.wrap_text) == (None, True)
+    assert [cell.parent.row_dimensions[row].height for row in (2, 3)] == [None, 30]
 
 
 def test_a_kept_formula_with_no_result_is_noted(check, folder):

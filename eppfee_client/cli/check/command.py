@@ -91,7 +91,9 @@ def check(
     price_lists: Annotated[
         list[str] | None,
         _prices(
-            "A standard or premium price list: a path or a URL.", "--price-list", metavar="FILE"
+            "A list (path or URL) for the prices that the registry does not state.",
+            "--price-list",
+            metavar="FILE",
         ),
     ] = None,
     decimal_mark: Annotated[
@@ -165,8 +167,6 @@ def check(
     )
     if not names and not inputs:
         raise InvalidArgument("give names, or --input FILE")
-    if price_lists and not offline:
-        raise InvalidArgument("--price-list needs --offline")
     workbook = output if options.format is Format.XLSX else None
     if resume and (output is None or options.format is Format.TABLE):
         raise InvalidArgument("--resume needs --output as xlsx, csv or jsonl")
@@ -185,7 +185,8 @@ def check(
             if offline:
                 checks = list_answers.offline_checks([*priced, *unavailable], question)
             else:
-                client = await stack.enter_async_context(registry.open_routed())
+                more = {"price_lists": priced} if priced else {}  # Else a profile's own hold.
+                client = await stack.enter_async_context(registry.open_routed(**more))
                 if overwrite and isinstance(client, Client):
                     await client.connect()  # A failed login must not cost the old results.
                 checks = list_answers.skipping(client._router, unavailable)
@@ -216,7 +217,7 @@ def check(
             with ExitStack() as files:
                 results = anyio.run(run, files)
             source.tell_notes()
-            _sum_up(results, seen.count, output)
+            _sum_up(results, seen.count, output, bool(priced))
             errors = results.errors
             advice = "; for those with no TLD, pass --tlds" if results.has_bare_labels else ""
     if summary:
@@ -240,13 +241,15 @@ def _limits(texts: Sequence[str], commands: Sequence[str]) -> dict[str, str]:
     return {command: format_amount(limit.normalize(EXACT)) for command, limit in limits.items()}
 
 
-def _sum_up(results: Results, count: int, output: Path | None) -> None:
+def _sum_up(results: Results, count: int, output: Path | None, has_lists: bool) -> None:
     if not count:
         tell("the input holds no names")
     elif not (output or results.has_rows):
         tell(f"checked {counted(count, 'name')}; none passed the filter")
     elif output and sys.stderr.isatty():
         tell(f"checked {counted(count, 'name')}; the results are in {output}")
+    if results.lacks_pricing and not has_lists:
+        tell("a registry states no prices: give its published ones with --price-list FILE")
     if len(results.limited_currencies) > 1:
         currencies = " and ".join(sorted(results.limited_currencies))
         tell(f"--max-price held for {currencies} alike, as nothing is converted: pass --currency")

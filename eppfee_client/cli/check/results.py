@@ -12,7 +12,7 @@ import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
@@ -21,12 +21,14 @@ from eppfee_client.cli.check.rows import Row, Writer, csv_header, make_writer, r
 from eppfee_client.cli.check.run_options import RunOptions
 from eppfee_client.cli.check.summary import Summary
 from eppfee_client.cli.formats import Format
+from eppfee_client.cli.hints import with_flags
 from eppfee_client.cli.tables import tell
 from eppfee_client.lists.cells.names import is_label
 from eppfee_client.lists.formats.results import stream_results
 from eppfee_client.models.errors import EppError, InvalidArgument
 from eppfee_client.models.period import PER_YEAR
 from eppfee_client.models.quotes import Quote
+from eppfee_client.pricing.quoting import NO_PRICING
 
 RESUME_VERSION = 1
 
@@ -61,6 +63,7 @@ class Results:
         #: Whether a resumed run would ask about some name again.
         self.may_pass = False
         self.has_bare_labels = False
+        self.lacks_pricing = False
         self.is_untouched = True
         self.has_rows = False
         self._writer = writer
@@ -74,6 +77,10 @@ class Results:
             self.errors += 1
             self.may_pass |= _may_pass(quote.error)
             self.has_bare_labels |= is_label(quote.name)
+        if quote.reason:
+            self.lacks_pricing |= NO_PRICING in quote.reason
+            if "price_lists=" in quote.reason:
+                quote = replace(quote, reason=with_flags(quote.reason))
         self.is_untouched = False
         if self._options.max_prices:
             self.limited_currencies.update(each.currency for each in quote.prices if each.currency)
@@ -248,6 +255,7 @@ def _rows(path: Path, options: RunOptions) -> Iterator[tuple[bytes, Row | None]]
 
 def _check_rows_fit(path: Path, options: RunOptions) -> None:
     """Without the file of options, go by what the rows show."""
+    asked, found = (options.period or "1y").split(","), set()
     for _, row in _rows(path, options):
         if row is None or not row.priced:
             continue
@@ -255,8 +263,10 @@ def _check_rows_fit(path: Path, options: RunOptions) -> None:
         if commands.keys() - {"custom"} != set(options.commands):
             raise _other_options(path, f"it has prices for {', '.join(commands)}")
         for command, period in row.priced:
-            if command in PER_YEAR and period not in (None, *(options.period or "1y").split(",")):
-                raise _other_options(path, f"its period is {period}")
+            if command in PER_YEAR and period:
+                found.add(period)
+    if found and found != set(asked):
+        raise _other_options(path, f"its period is {','.join(sorted(found))}")
 
 
 def _keep_answered_rows(path: Path, options: RunOptions, seen: SeenNames) -> int:

@@ -4,14 +4,13 @@ import csv
 import json
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple, Protocol, TextIO
 
 from eppfee_client.cli.check.run_options import RunOptions
 from eppfee_client.cli.formats import Format
 from eppfee_client.cli.tables import format_table
-from eppfee_client.lists.formats.results import FROM_LIST
+from eppfee_client.lists.formats.results import FROM_LIST, NO_CURRENCY
 from eppfee_client.models.amounts import format_amount
 from eppfee_client.models.display import printable, spreadsheet_text
 from eppfee_client.models.quotes import Quote, summary_table
@@ -36,16 +35,12 @@ class Writer(Protocol):
         """Write whatever was held back."""
 
 
-def _checked_at(quote: Quote) -> str | None:
-    """Return when the registry answered. For a quote that does not say, that is about now."""
-    is_answer = quote.source == "registry" and not quote.error
-    moment = quote.checked_at or (datetime.now(UTC) if is_answer else None)
-    return f"{moment:%Y-%m-%dT%H:%M:%SZ}" if moment else None
-
-
 def _extras(quote: Quote, kept: Sequence[str], options: RunOptions) -> dict[str, str | None]:
     """Return the cells that follow the prices, by their headings."""
-    extras = {"checked_at": _checked_at(quote)} if options.timestamps else {}
+    extras: dict[str, str | None] = {}
+    if options.timestamps:
+        moment = quote.checked_at
+        extras["checked_at"] = f"{moment:%Y-%m-%dT%H:%M:%SZ}" if moment else None
     if options.kept_columns:
         extras.update(zip(options.kept_columns, kept, strict=True))
     return extras
@@ -134,8 +129,10 @@ class CsvWriter:
                 notes.append(f"several {column.heading} prices: {', '.join(map(repr, found))}")
             price = found[0] if len(found) == 1 else None
             notes.append(price.reason if price else None)
-            if price and len(currencies) > 1:
+            if price and price.currency and len(currencies) > 1:
                 notes.append(f"{column.heading} is in {price.currency}")
+            elif price and price.net is not None and currencies and not price.currency:
+                notes.append(f"{column.heading} {NO_CURRENCY}")
             cells.append("" if price is None or price.net is None else format_amount(price.net))
             if not column.period:
                 cells.append(str(price.period) if price and price.period else "")

@@ -10,6 +10,7 @@ from eppfee_client.client.client import Client
 from eppfee_client.models.errors import (
     AuthenticationError,
     EppError,
+    PriceUnavailable,
     PricingUnsupported,
     SessionLimit,
 )
@@ -17,6 +18,7 @@ from eppfee_client.models.money import Price, money_text
 from eppfee_client.models.receipts import Balance
 
 _NEEDS_TLD = "give --tld to try this"
+_LISTS = "its published prices as price_lists= or --price-list"
 
 
 class Account:
@@ -27,6 +29,7 @@ class Account:
         self._client = client
         self._settings = client._pool.settings
         self._facts = client._pool.facts
+        self._has_lists = client._checks.price_lists is not None
         self._tld = tld
         self._report = report
         self._label = f"doctor-{secrets.token_hex(3)}"  # Random, so that nobody has registered it.
@@ -72,8 +75,11 @@ class Account:
             funds = await self._client.balance()
         except EppError as error:
             funds = error
-        price = await self._price() if self._tld and self._client.dialect else None
-        await self._tell_currency(funds.currency if isinstance(funds, Balance) else None, price)
+        can_price = self._client.dialect or self._has_lists
+        price = await self._price() if self._tld and can_price else None
+        is_listed = isinstance(price, Price) and price.source == "list"
+        stated = price if self._client.dialect and not is_listed else None
+        await self._tell_currency(funds.currency if isinstance(funds, Balance) else None, stated)
         self._tell_price(price)
         await self._tell_batch_limit()
         self._tell_balance(funds)
@@ -88,13 +94,15 @@ class Account:
     def _tell_dialect(self) -> None:
         if self._client.dialect:
             self._report.ok("dialect", self._client.dialect)
-            return
-        self._report.fail(
-            "dialect",
-            "the registry offers this account no pricing extension that this client knows",
-            "Give its published prices as price_lists= or --price-list, or ask it to enable one. "
-            "If `eppfee hello` lists one, report it with --save.",
-        )
+        elif self._has_lists:
+            self._report.warn("dialect", "none, so prices are only as good as your price lists")
+        else:
+            self._report.fail(
+                "dialect",
+                "the registry offers this account no pricing extension that this client knows",
+                f"Give {_LISTS}, or ask it to enable one. "
+                "If `eppfee hello` lists one, report it with --save.",
+            )
 
     async def _tell_currency(self, held: str | None, price: Price | EppError | None) -> None:
         """`held` is the currency of the balance."""
@@ -136,13 +144,16 @@ class Account:
             report.skip("price", "there is no dialect to ask in" if self._tld else _NEEDS_TLD)
         elif isinstance(price, Price):
             cost = money_text(price.net, price.currency)
-            report.ok("price", f"{self._label}.{self._tld}: {cost} to {price.label}")
+            source = ", from your price lists" if price.source == "list" else ""
+            report.ok("price", f"{self._label}.{self._tld}: {cost} to {price.label}{source}")
         elif "currency" in report.failed:
             report.skip("price", "mend the currency first")
         else:
             advice = (
                 f"Check that this registry runs .{self._tld}, and that the account may sell it."
             )
+            if isinstance(price, PriceUnavailable):
+                advice += f" If it states no price for ordinary names, give {_LISTS}."
             report.fail("price", price, advice)
 
     async def _tell_batch_limit(self) -> None:

@@ -27,6 +27,10 @@ def doctor(
         str | None, typer.Option(help="A TLD to try a price and the batch limit under.")
     ] = None,
     currency: Annotated[str | None, typer.Option(help="The currency to ask for.")] = None,
+    price_lists: Annotated[
+        list[str] | None,
+        typer.Option("--price-list", metavar="FILE", help="For prices that are not stated."),
+    ] = None,
     save: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Keep the frames, with secrets masked.")
     ] = None,
@@ -43,6 +47,8 @@ def doctor(
     name, values = registry.as_profile()
     if currency is not None:
         values["currency"] = currency
+    if price_lists:
+        values["price_lists"] = [each if "://" in each else Path(each) for each in price_lists]
     tlds = values.pop("tlds", ["example"] if registry.sandbox and tld is None else [])
     tld = next(iter(tlds), None) if tld is None else normalize_suffix(tld)
     report = Report()
@@ -58,6 +64,7 @@ def doctor(
         own: dict[str, Any] = {"retry": {"stop": stop}, "max_connections": 1, "journal": None}
         frames: list[Frame] = []
         own["on_frame"] = frames.append if save else None
+        own["price_lists"] = values.get("price_lists")
         async with registry.open(currency=values.get("currency"), **own) as client:
             settings, account = client._pool.settings, Account(client, tld, report)
             with saving_frames(save, frames, client) if save else nullcontext():

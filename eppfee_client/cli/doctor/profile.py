@@ -11,6 +11,7 @@ from eppfee_client.cli.doctor.report import WIDTH
 from eppfee_client.transport.endpoint import Proxy
 
 _has_password = re.compile(r"://[^/]*:.*@|password\s*=", re.IGNORECASE).search
+_may_hold_secret = re.compile(r"://.*[@?]").search
 
 
 def format_profile(name: str, values: Mapping[str, Any], proxy: Proxy | None) -> str:
@@ -29,28 +30,30 @@ def format_profile(name: str, values: Mapping[str, Any], proxy: Proxy | None) ->
             values.setdefault(f"{secret}_env", variable)
     lines = [f"[profiles.{name if re.fullmatch(r'[A-Za-z0-9_-]+', name) else _toml(name)}]"]
     for key, value in values.items():
-        if key in ("quota", "journal") and _has_password(str(value)):
+        if key == "price_lists" and any(_may_hold_secret(str(each)) for each in value):
+            lines.append(f"# Add {key} yourself: a URL may hold a secret.")
+        elif key in ("quota", "journal") and _has_password(str(value)):
             lines.append(f"# Add {key} yourself: its URL holds a password.")
         elif value is not None:
-            lines.append(_assignment(key, value))
+            lines.append(_wrapped(f"{key} = ", value))
     return "\n".join(lines)
 
 
-def _assignment(key: str, value: object) -> str:
-    """Return `key = value`, on several lines if it is too wide for one."""
-    line = f"{key} = {_toml(value)}"
+def _wrapped(opening: str, value: object, ending: str = "") -> str:
+    """Return a value between two texts, on several lines if it is too wide for one."""
+    line = opening + _toml(value) + ending
     if cell_len(line) <= WIDTH:
         return line
     if isinstance(value, list):
-        return "\n".join([f"{key} = [", *(f"    {_toml(each)}," for each in value), "]"])
+        return "\n".join([f"{opening}[", *(_wrapped("    ", each, ",") for each in value), "]"])
     # After a backslash, TOML drops the line break and any spaces. So a space is escaped there.
-    lines = [f'{key} = """']
+    lines = [f'{opening}"""']
     for piece in re.findall(r"\\U.{8}|\\.|.", _toml(value)[1:-1]):
-        if cell_len(lines[-1] + piece) > WIDTH - 3:
+        if cell_len(lines[-1] + piece) > WIDTH - 3 - len(ending):
             lines.append("    " + piece.replace(" ", r"\u0020"))
         else:
             lines[-1] += piece
-    return "\\\n".join(lines) + '"""'
+    return "\\\n".join(lines) + '"""' + ending
 
 
 def _toml(value: object) -> str:

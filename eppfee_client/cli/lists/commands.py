@@ -249,7 +249,8 @@ def audit(
     async def compare() -> int:
         count = 0
         async with (
-            (registry.open_routed if is_standard else registry.open)() as client,
+            # A profile's own lists would answer in the registry's place.
+            (registry.open_routed if is_standard else registry.open)(price_lists=None) as client,
             client.check_stream(names, commands=asked, currency=prices.currency) as stream,
         ):
             async for quote in stream:

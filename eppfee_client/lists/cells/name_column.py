@@ -146,7 +146,17 @@ class NameFinder:
             return False
         if (heading_at := self._heading_at(below)) is not None and not _named(below):
             return _filled(below) > 1 or not (self._labels and below.cells[heading_at].islower())
-        return len(row.cells) == 1 < _filled(below) and not self._labels
+        if len(row.cells) == 1 < _filled(below) and not self._labels:
+            return True
+        # A line such as "Exported on 1 March" may stand between the title and the header.
+        for each in islice((it for it in self._table.peek() if it.line > row.line), HEAD_ROWS):
+            if _named(each):
+                break
+            if _filled(each) > 1 and self._heading_at(each) is not None:
+                return True
+            if self._labels and is_label(_cell(each, at)):
+                break
+        return False
 
     def _above_names(self, above: list[Row], first: Row, at: int) -> Start:
         """Decide what the rows above the first full name are."""

@@ -151,7 +151,7 @@ class NameFile:
         unsure = HEAD_ROWS if self._column is None else 0
         # Rows that call themselves totals wait here, until it is known whether they are the last.
         totals: list[tuple[str, list[str]]] = []
-        previous, totals_line = "", 0
+        previous, totals_line, nameless_total = "", 0, 0
         for row in islice(table.rows(first), headed, None):
             if len(row) == 1 and not index and not totals:
                 if _is_plain_name(text := row[0]):
@@ -164,6 +164,7 @@ class NameFile:
                     continue
             require_calculated(row[index : index + 1])
             if not (texts := cells_of(row)):
+                nameless_total = table.line if previous and says_total(row) else nameless_total
                 continue
             if unsure:
                 unsure -= 1
@@ -187,8 +188,10 @@ class NameFile:
         if totals and endings and not has_dot(previous) and not stands_out:
             table.note(f"line {totals_line} was taken for a name, though it may be a row of totals")
             yield from totals
-        elif totals:
-            table.note(f"line {totals_line} was taken for a row of totals")
+        elif totals or nameless_total:
+            table.note(
+                f"line {totals_line if totals else nameless_total} was taken for a row of totals"
+            )
 
 
 def _other_name(row: list[str], taken: list[str], tld_at: int | None) -> str | None:

@@ -10,7 +10,7 @@ from eppfee_client.lists.cells.amounts import AmountReader
 from eppfee_client.lists.cells.asides import says_total
 from eppfee_client.lists.cells.currencies import Currency
 from eppfee_client.lists.cells.flags import FLAGS
-from eppfee_client.lists.cells.headings import is_result_header
+from eppfee_client.lists.cells.headings import RESULT_COLUMNS, is_result_header
 from eppfee_client.lists.cells.sheets import open_table
 from eppfee_client.lists.files.json_lines import JsonTable
 from eppfee_client.lists.files.options import Options, Source, SourceOptions
@@ -30,6 +30,8 @@ from eppfee_client.pricing.question import COMMANDS
 price_heading = re.compile(rf"({'|'.join(COMMANDS)})(?: ([0-9]+[ym]))?").fullmatch
 #: In CSV, this note in `reason` marks a list's prices. After a heading, it marks only that one.
 FROM_LIST = "priced from a list"
+#: After a heading, this note says that the row's `currency` is that of its other prices only.
+NO_CURRENCY = "has no stated currency"
 
 _PRICE_KEYS = ("command", "period", "phase", "subphase", "currency", "net", "reason", "source")
 _is_plain_amount = re.compile(r"-?[0-9]{1,50}(?:\.[0-9]{1,50})?").fullmatch
@@ -70,7 +72,14 @@ def _header_of(table: Table) -> Row | None:
 def _quotes_in(table: Table) -> Iterator[Quote]:
     header = _header_of(table)
     if header is None and table.head():
-        raise ListError("this is not a CSV, JSON Lines or xlsx result of eppfee check")
+        heads = ({cell.lower() for cell in row.cells} for row in table.head())
+        missing = min(
+            ([key for key in RESULT_COLUMNS[:6] if key not in it] for it in heads), key=len
+        )
+        raise ListError(
+            "this is not a CSV, JSON Lines or xlsx result of eppfee check: "
+            f"it has no column {missing[0]!r}"
+        )
     if header is None:
         return  # As JSON Lines, a run in which no name passed the filter is an empty file.
     rows = table.objects() if isinstance(table, JsonTable) else _CellReader(header).rows(table)
@@ -79,7 +88,9 @@ def _quotes_in(table: Table) -> Iterator[Quote]:
             yield from map(_quote, rows)
         except InvalidArgument as error:
             raise ListError(str(error)) from None
-        except (KeyError, TypeError, AttributeError):
+        except KeyError as error:
+            raise ListError(f"the row has no {error}") from None
+        except (TypeError, AttributeError):
             raise ListError("this is not a row that eppfee check wrote") from None
 
 
@@ -191,7 +202,7 @@ class _CellReader:
             return price
         if not {FROM_LIST, f"{heading} {FROM_LIST}"}.isdisjoint(row["reason"].split("; ")):
             price["source"] = "list"
-        if "/" in currency:
+        if "/" in currency or f"{heading} {NO_CURRENCY}" in row["reason"]:
             stated = re.search(rf"\b{heading} is in ([A-Z]{{3}})", row["reason"])
             currency = stated[1] if stated else ""
         # Between commas, a point is a decimal point. Elsewhere it may group digits.

@@ -15,6 +15,7 @@ import trustme
 from eppfee_client.lists import read_premium_list
 from eppfee_client.models.errors import ListError
 from tests.lists.helpers import GOLD, HEADER, PREMIUM_NAME
+from tests.support import eppfee
 
 BODY = (HEADER + GOLD).encode()
 OK = (200, {}, BODY)
@@ -203,3 +204,10 @@ def test_a_proxy_that_cannot_be_used_is_named(proxy, monkeypatch, scheme, cause)
     with pytest.raises(ListError) as caught:
         read_premium_list("https://lists.example/a.csv")
     assert caught.value.cause == f"ALL_PROXY {cause}"
+
+
+def test_the_doctor_prints_no_secret_from_a_price_lists_url(serve):
+    url = serve(OK, OK, tls=False).url
+    result = eppfee("doctor", "--sandbox", "--price-list", f"{url}?token=hunter2")
+    assert (result.returncode, "# Add price_lists yourself" in result.stdout) == (0, True)
+    assert "hunter2" not in result.stdout + result.stderr

@@ -50,6 +50,18 @@ def test_a_title_above_the_header_is_passed_over(title, header):
     assert names(text)[0] == "a.example b.example"
 
 
+@pytest.mark.parametrize("gap", ["Exported 2026-01-01,,\n,,\n", "By Ann\nAll accounts\n"])
+def test_more_lines_may_stand_between_a_title_and_the_header(gap):
+    assert names(f"Domains,,\n{gap}ID,Domain,Expiry\n1,a.example,2027\n")[0] == "a.example"
+    text = f"Keywords,,\n{gap}ID,Keyword,Volume\n1,gold,20\n"
+    assert names(text, tlds=["app"])[0] == "gold.app"
+
+
+def test_a_total_outside_the_column_of_names_is_noted_too():
+    text = "Owner,Domain,Cost\nAnn,a.example,150\nTotal,,150\n"
+    assert names(text) == ("a.example", "line 3 was taken for a row of totals")
+
+
 def test_a_title_in_a_workbook_is_passed_over():
     rows = [["Domains"], ["Owner", "Domain"], ["Ann", "a.example"], ["Total", 1]]
     assert names(workbook(Sheet=rows), "in.xlsx")[0] == "a.example"
