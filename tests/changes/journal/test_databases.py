@@ -1,6 +1,8 @@
 """PostgreSQL as people run it, and the ways in which they name it."""
 
 import logging
+import sqlite3
+import threading
 import traceback
 from decimal import Decimal
 from functools import partial
@@ -8,7 +10,7 @@ from functools import partial
 import anyio
 import pytest
 
-from eppfee_client import Client, InvalidArgument, JournalError
+from eppfee_client import Client, InvalidArgument, JournalError, Receipt
 from eppfee_client.testing import Fault
 from tests.journals import sql
 from tests.servers import Network, PgBouncer, PostgresServer
@@ -62,7 +64,7 @@ async def test_racing_clients_bill_a_key_once_under_any_setting(epp_sandbox, pos
     assert (order.key, len(epp_sandbox.ledger)) == (key, 1)
 
 
-@pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1", "WIN1251", "EUC_JP"])
+@pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1", "WIN1251", "EUC_JP", "EUC_TW"])
 async def test_any_key_fits_in_any_encoding(epp_sandbox, postgres, encoding):
     journal = postgres.new_database(f"ENCODING {encoding} LOCALE 'C' TEMPLATE template0")
     keys = ["Bücher-1", "注文-1", "заказ-1", "🙂\\u"]
@@ -203,3 +205,38 @@ async def test_a_folder_may_have_an_equals_sign_in_its_name(epp_sandbox, tmp_pat
     async with connect(epp_sandbox, journal=folder / "orders.db") as client:
         await client.create("plain.example", order="k")
     assert (folder / "orders.db").exists()
+
+
+async def test_sqlite_commits_reach_the_disk_also_on_macos(epp_sandbox, tmp_path, monkeypatch):
+    def spy(*arguments, real=sqlite3.connect, **options):
+        opened.append(real(*arguments, **options))
+        return opened[-1]
+
+    opened = []
+    monkeypatch.setattr(sqlite3, "connect", spy)
+    async with connect(epp_sandbox, journal=tmp_path / "j") as client:
+        await client.create("plain.example", order="k")
+        settings = opened[0].execute("SELECT * FROM pragma_synchronous, pragma_fullfsync")
+        assert settings.fetchall() == [(2, 1)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("slow_writes", "outcome"), [(1, Receipt), (4, JournalError)])
+async def test_nothing_is_sent_on_a_lease_that_may_have_expired(
+    epp_sandbox, tmp_path, slow_writes, outcome
+):
+    def lock_the_journal(event):
+        """Make the intent's write take over half of the lease."""
+        stages.append(event.stage)
+        if event.stage == "intent" and stages.count("intent") <= slow_writes:
+            other = sqlite3.connect(tmp_path / "j", check_same_thread=False)
+            other.execute("BEGIN IMMEDIATE")
+            threading.Timer(1.7, other.close).start()
+
+    stages = []
+    options = {"journal": tmp_path / "j", "timeout": 3, "on_billing": lock_the_journal}
+    async with connect(epp_sandbox, **options) as client:
+        [result] = await together(partial(client.create, "plain.example", order="k"))
+    assert isinstance(result, outcome)
+    assert stages.count("not-applied") == slow_writes
+    assert epp_sandbox.counts["create"] == (outcome is Receipt)

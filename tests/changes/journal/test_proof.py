@@ -313,3 +313,119 @@ async def test_a_replay_says_which_arguments_differ(
         assert (await call(**first)).error is None
     expected = differs and f"this key's order differs in {differs}; the new values were not sent"
     assert (again.replayed, again.error, len(epp_sandbox.ledger)) == (True, expected, 1)
+
+
+async def place_and_lose_the_reply(sandbox, new_client, verb, *arguments, **options):
+    """Place the order "k" from a new client, which knows of other orders only by the journal."""
+    sandbox.show_auth_code = False
+    sandbox.inject(Fault("cut", on=verb, when="after"))
+    async with new_client(registrar_id="sandbox") as client:
+        call = partial(getattr(client, verb), *arguments, order="k", **options)
+        [result] = await together(call)
+    return type(result)
+
+
+async def test_an_earlier_life_of_a_name_is_no_rival(epp_sandbox, new_client):
+    epp_sandbox.clock_skew = -60
+    async with new_client() as client:
+        await client.create("plain.example", order="first")
+        await client.delete("plain.example", order="deleted")
+    epp_sandbox.clock_skew = 0
+    outcome = await place_and_lose_the_reply(epp_sandbox, new_client, "create", "plain.example")
+    assert outcome is Receipt
+
+
+async def test_a_create_that_ended_unknown_stays_a_rival(epp_sandbox, new_client):
+    await abandon(epp_sandbox, new_client, "create", "first", "before")
+    outcome = await place_and_lose_the_reply(epp_sandbox, new_client, "create", "plain.example")
+    assert outcome is OutcomeUnknown
+
+
+async def test_a_renew_that_ended_unknown_long_ago_is_no_rival(epp_sandbox, new_client, journal):
+    await abandon(epp_sandbox, new_client, "renew", "first", "before")
+    age_order(journal, "first", hours=1)
+    outcome = await place_and_lose_the_reply(epp_sandbox, new_client, "renew", "ours.example")
+    assert outcome is Receipt
+
+
+@pytest.mark.parametrize(("is_answered", "expected"), [(True, Receipt), (False, OutcomeUnknown)])
+async def test_an_earlier_transfer_is_a_rival_unless_it_has_another_time(
+    epp_sandbox, new_client, is_answered, expected
+):
+    epp_sandbox.clock_skew = -60
+    if is_answered:
+        async with new_client() as client:
+            await place(client, "transfer", "first")
+        epp_sandbox.settle_transfer("taken.example", approve=False)
+    else:
+        await abandon(epp_sandbox, new_client, "transfer", "first", "before")
+    epp_sandbox.clock_skew = 0
+    name, options = CALLS["transfer"]
+    outcome = await place_and_lose_the_reply(epp_sandbox, new_client, "transfer", name, **options)
+    assert outcome is expected
+
+
+@pytest.mark.parametrize(
+    ("status", "expected"), [("clientHold", OutcomeUnknown), ("clientDeleteProhibited", Receipt)]
+)
+async def test_an_unknown_update_is_a_rival_only_for_the_same_change(
+    epp_sandbox, new_client, status, expected
+):
+    epp_sandbox.inject(Fault("cut", on="update"))
+    async with new_client(resend=False) as client:
+        with pytest.raises(OutcomeUnknown):
+            await client.update("ours.example", add_statuses=["clientHold"], order="first")
+    outcome = await place_and_lose_the_reply(
+        epp_sandbox, new_client, "update", "ours.example", add_statuses=[status]
+    )
+    assert outcome is expected
+
+
+async def test_no_effect_is_claimed_while_the_other_orders_cannot_be_read(
+    epp_sandbox, new_client, journal
+):
+    async with new_client() as client:
+        await place(client, "renew", "first")
+    sql(journal, "UPDATE eppfee_orders SET receipt = NULL")
+    outcome = await place_and_lose_the_reply(epp_sandbox, new_client, "renew", "ours.example")
+    assert outcome is OutcomeUnknown
+
+
+@pytest.mark.parametrize("has_landed", [True, False])
+async def test_a_refused_repeat_looks_again_for_the_lost_try(
+    epp_sandbox, new_client, journal, has_landed
+):
+    async def land_late(event):
+        if event.stage == "intent" and has_landed:
+            async with connect(epp_sandbox) as outsider:
+                await outsider.renew("ours.example")
+
+    await abandon(epp_sandbox, new_client, "renew", "k", "before")
+    age_order(journal, "k", minutes=1)
+    epp_sandbox.ignore_cur_exp_date = False
+    epp_sandbox.inject(*[Fault("error", on="renew", code=2306)] * (not has_landed))
+    async with new_client(on_billing=land_late) as client:
+        result = await place(client, "renew", "k")
+        [order] = [order async for order in client.orders()]
+    expected = (Receipt, "applied", 1) if has_landed else (epp.CommandError, "not-applied", 0)
+    assert (type(result), order.state, len(epp_sandbox.ledger)) == expected
+
+
+async def test_an_order_that_was_proved_not_applied_is_not_looked_up_again(
+    epp_sandbox, new_client, journal
+):
+    epp_sandbox.inject(Fault("cut", on="renew"))
+    async with new_client(resend=False) as client:
+        error = await place(client, "renew", "k")
+        age_order(journal, "k", minutes=1)
+        assert await client.resolve(error.intent) is None
+        looks = epp_sandbox.counts["info"]
+        assert (await client.resolve(error.intent), epp_sandbox.counts["info"]) == (None, looks)
+
+
+async def test_a_fault_during_a_later_look_up_is_an_unknown_outcome(epp_sandbox, new_client):
+    await abandon(epp_sandbox, new_client, "create", "k", "after")
+    epp_sandbox.inject(Fault("cut", on="info"))
+    async with new_client(retry={"wait": lambda state: 1 / 0}) as client:
+        error = await place(client, "create", "k")
+    assert (type(error), type(error.__cause__)) == (OutcomeUnknown, ZeroDivisionError)

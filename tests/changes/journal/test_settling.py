@@ -173,6 +173,26 @@ async def test_a_messages_row_holds_the_difference(
             assert await amounts(client) == [("k", *row)]
 
 
+@pytest.mark.parametrize(("key", "expected"), [("k", [("k", 0, None)]), (None, [])])
+async def test_a_message_that_a_transfer_is_pending_adds_no_fee_and_ends_nothing(
+    journal, key, expected
+):
+    pending = transfer_xml("pending", NOON), fee_xml(FEE_12)
+    with Registry(reply(*pending, code=1001)) as server:
+        server.queue = [pending]
+        async with connect(server, journal=journal) as client:
+            transfer = partial(client.transfer, "taken.example", **CODE, order=key)
+            await transfer()
+            await drain(client)
+            assert await amounts(client) == expected
+            assert key is None or (await transfer()).pending
+
+
+async def test_a_refused_order_that_has_no_period_is_listed(client):
+    await together(partial(client.restore, "plain.example", max_fee=1, order="k"))
+    assert [(row.state, row.period) for row in await rows(client)] == [("not-applied", None)]
+
+
 async def test_a_fee_in_another_currency_is_named_and_not_added(epp_sandbox, client):
     receipt = await client.transfer("taken.example", **CODE, order="k")
     in_euros = fee_xml("<fee>11</fee>").replace("USD", "EUR")
