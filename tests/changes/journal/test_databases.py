@@ -2,7 +2,6 @@
 
 import logging
 import sqlite3
-import threading
 import traceback
 from decimal import Decimal
 from functools import partial
@@ -223,20 +222,24 @@ async def test_sqlite_commits_reach_the_disk_also_on_macos(epp_sandbox, tmp_path
 @pytest.mark.slow
 @pytest.mark.parametrize(("slow_writes", "outcome"), [(1, Receipt), (4, JournalError)])
 async def test_nothing_is_sent_on_a_lease_that_may_have_expired(
-    epp_sandbox, tmp_path, slow_writes, outcome
+    epp_sandbox, postgres, slow_writes, outcome
 ):
-    def lock_the_journal(event):
-        """Make the intent's write take over half of the lease."""
-        stages.append(event.stage)
-        if event.stage == "intent" and stages.count("intent") <= slow_writes:
-            other = sqlite3.connect(tmp_path / "j", check_same_thread=False)
-            other.execute("BEGIN IMMEDIATE")
-            threading.Timer(1.7, other.close).start()
-
-    stages = []
-    options = {"journal": tmp_path / "j", "timeout": 3, "on_billing": lock_the_journal}
-    async with connect(epp_sandbox, **options) as client:
+    """The intent's write hangs for half of the lease, and then passes on a new connection."""
+    journal, events = postgres.new_database(), []
+    async with connect(epp_sandbox, journal=journal, timeout=3, on_billing=events.append) as client:
+        assert [order async for order in client.orders()] == []
+        sql(
+            journal,
+            f"""CREATE SEQUENCE writes;
+            CREATE FUNCTION hang() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+                IF nextval('writes') = ANY (ARRAY{[1, 3, 5, 7][:slow_writes]})
+                THEN PERFORM pg_sleep(60); END IF;
+                RETURN NEW;
+            END $$;
+            CREATE TRIGGER hang BEFORE UPDATE OF state ON eppfee_orders
+            FOR EACH ROW WHEN (NEW.state = 'unknown') EXECUTE FUNCTION hang()""",
+        )
         [result] = await together(partial(client.create, "plain.example", order="k"))
     assert isinstance(result, outcome)
-    assert stages.count("not-applied") == slow_writes
+    assert [event.stage for event in events].count("not-applied") == slow_writes
     assert epp_sandbox.counts["create"] == (outcome is Receipt)
