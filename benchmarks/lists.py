@@ -9,7 +9,7 @@ import csv
 import gzip
 import json
 import random
-import resource
+import re
 import statistics
 import subprocess
 import sys
@@ -75,8 +75,9 @@ def run_job(job: str, path: str) -> None:
     start = time.process_time()
     result = JOBS[job](path)
     seconds = time.process_time() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(json.dumps([seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)]))
+    # This process's own peak, which unlike getrusage's does not start from its parent's.
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    print(json.dumps([seconds, int(peak) / 1024]))
     del result
 
 

@@ -17,16 +17,22 @@ from benchmarks.registry import PASSWORD, USERNAME, registry
 HEADER = "name,available,premium,class,reason,error,currency,create,create_period"
 RUNS = 3
 
+# A child's own peak, which unlike getrusage's does not start from its parent's.
+MEASURED = """
+import atexit, re, runpy, sys, time
+peak = lambda: re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+atexit.register(lambda: print(time.process_time(), peak()))
+runpy.run_module(sys.argv.pop(1), run_name="__main__", alter_sys=True)
+"""
+
 
 def measure(*arguments: object, status: int = 0) -> Cost:
-    command = [sys.executable, "-m", *map(str, arguments)]
+    command = [sys.executable, "-c", MEASURED, *map(str, arguments)]
     environment = os.environ | {"EPPFEE_PASSWORD": PASSWORD}
-    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE) as process:
-        said = process.stderr.read()
-        _, outcome, usage = os.wait4(process.pid, 0)
-    assert os.waitstatus_to_exitcode(outcome) == status, said
-    peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Cost(usage.ru_utime + usage.ru_stime, peak)
+    done = subprocess.run(command, env=environment, capture_output=True)
+    assert done.returncode == status, done.stderr
+    seconds, kib = map(float, done.stdout.split())
+    return Cost(seconds, kib / 1024)
 
 
 def median_of(*arguments: object, status: int = 0) -> Cost:

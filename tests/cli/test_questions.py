@@ -119,6 +119,19 @@ def test_a_resumed_run_keeps_the_columns_right_and_counts_the_whole_file(
     assert words(result.stderr).count("create 1y USD .example 2 1260.00") == 1
 
 
+@pytest.mark.slow
+def test_a_resumed_workbook_keeps_the_columns_and_sums_up_every_row(check, epp_sandbox, folder):
+    tiers = {"gold.example": Tier("5.00")}
+    epp_sandbox.prices = lambda name: tiers[name]
+    command = "-i in.csv --keep-columns --summary -o out.xlsx --resume"
+    check(command)
+    tiers["xn--bcher-kva.example"] = Tier("7.00")
+    check(command)
+    assert sorted(kept_in(folder / "out.xlsx")) == sorted(KEPT)
+    summary = openpyxl.load_workbook(folder / "out.xlsx")["Summary"]
+    assert ("create 1y", "USD", ".example", 2, 12) in summary.values
+
+
 def test_a_run_is_not_resumed_with_other_columns(check, folder):
     check("-i in.csv --keep-columns -o out.csv")
     (folder / "in.csv").write_text(PORTFOLIO.replace("Team", "Owner"), encoding="utf-8")

@@ -96,8 +96,10 @@ def _quotes_in(table: Table) -> Iterator[Quote]:
 
 def unguarded(cell: str) -> str:
     """Take off the apostrophe that keeps a spreadsheet from running a cell as a formula."""
+    if not cell.startswith("'"):
+        return cell
     line = cell.partition("\n")[0]
-    return cell[1:] if line[:1] == "'" and spreadsheet_text(line[1:]) == line else cell
+    return cell[1:] if spreadsheet_text(line[1:]) == line else cell
 
 
 def _quote(row: Mapping[str, Any]) -> Quote:

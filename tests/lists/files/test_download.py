@@ -211,3 +211,10 @@ def test_the_doctor_prints_no_secret_from_a_price_lists_url(serve):
     result = eppfee("doctor", "--sandbox", "--price-list", f"{url}?token=hunter2")
     assert (result.returncode, "# Add price_lists yourself" in result.stdout) == (0, True)
     assert "hunter2" not in result.stdout + result.stderr
+
+
+def test_a_standard_list_at_a_url_prices_names_offline(serve, ca):
+    server = serve(*[(200, {}, b"TLD;Currency;Create\n.COM;USD;10,26\n")] * 2)
+    url = server.url.replace(PREMIUM_NAME, "prices")
+    result = eppfee("check", "a.com", "--offline", "--price-list", url, EPPFEE_LIST_CA=str(ca))
+    assert (result.returncode, "10.26 USD" in result.stdout) == (0, True)
