@@ -17,6 +17,7 @@ import epptools
 
 from benchmarks.registry import PASSWORD, USERNAME, Registry, names, registry
 from eppfee_client import Client, Registries
+from tests.support import FEE, Scripted, availability, connect, reply
 
 COMMANDS = ("create", "renew", "transfer")
 BATCH = 50
@@ -192,6 +193,27 @@ def peak_memory(server: Registry, count: int) -> float:
     return int(kibibytes) / 1024
 
 
+def cpu_for_many_namespaces() -> float:
+    """Read a reply whose cost is quadratic if its namespaces are read again for each entry."""
+    asked = names(4000)
+    declared = " ".join(f'xmlns:p{number}="urn:{"x" * 200}"' for number in range(2000))
+    entries = "".join(
+        f'<f:cd><f:objID>{name}</f:objID><f:command name="create"><f:fee> {number}</f:fee>'
+        "</f:command></f:cd>"
+        for number, name in enumerate(asked)
+    )
+    fees = f'<f:chkData {declared} xmlns:f="{FEE}">{entries}</f:chkData>'
+
+    async def run(server: Scripted) -> float:
+        async with connect(server, batch_size=len(asked)) as client:
+            started = time.process_time()
+            assert (await client.check(asked))[asked[-1]].price("create").net == 3999
+            return time.process_time() - started
+
+    with Scripted(reply(availability(*asked), fees)) as server:
+        return anyio.run(run, server)
+
+
 def main() -> int:
     missed = []
 
@@ -231,6 +253,9 @@ def main() -> int:
     mine, other = lone_check()
     text = f"One lone check: {mine:.0f} µs, epptools {other:.0f} µs, {mine / other:.2f} times"
     report(text + " (target 1.5)", mine <= 1.5 * other)
+
+    seconds = cpu_for_many_namespaces()
+    report(f"4,000 prices under 2,000 namespaces: {seconds:.2f} s of CPU (target 5)", seconds < 5)
 
     with registry() as server:
         small, large = peak_memory(server, 100_000), peak_memory(server, 1_000_000)

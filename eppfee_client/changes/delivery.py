@@ -117,14 +117,14 @@ class Delivery:
         try:
             outcome = await self._take_steps()
         except Exception as error:
-            if not (self._intent._attempts or self._accepted):
+            if not (self._intent._sendings or self._accepted):
                 raise
             # A fault of ours, or of a caller's extension, must not be reported as "not applied".
             self._intent, self._response = self._accepted or self._intent, None
             self._error = outcome_unknown(self._intent, (), f"an unexpected {type(error).__name__}")
             raise self._error from error
         except BaseException:
-            if self._intent._attempts or self._response:
+            if self._intent._sendings or self._response:
                 log.warning(
                     "cancelled during %s %s, which may have been applied and billed: clTRID %s",
                     self._intent.command,
@@ -149,7 +149,7 @@ class Delivery:
     async def _send(self) -> None:
         known = self._known
         if known.seen[-1:] == (Seen.OTHER_STATE,):
-            self._intent = replace(self._intent, _attempts=())
+            self._intent = replace(self._intent, _sendings=())
         # The first time that the registry has forgotten our login, the retry is not counted.
         is_free = known.reply is Reply.LOGGED_OUT and len(self._errors) == 1
         if isinstance(self._error, EppError) and not (
@@ -164,7 +164,7 @@ class Delivery:
             self._intent = earlier
         self._known = Known(
             reply=reply,
-            earlier_lost=bool(earlier._attempts),
+            earlier_lost=bool(earlier._sendings),
             has_retries_left=may_repeat,
             may_resend=known.may_resend,
             can_look=bool(earlier._expectation.kind) and not self._pool.is_closed,
@@ -184,7 +184,7 @@ class Delivery:
                 nonlocal written
                 attempt = Attempt(client_trid, session.registry_time(), datetime.now(UTC))
                 intent = self._with_deadline(
-                    replace(self._intent, _attempts=(*self._intent._attempts, attempt))
+                    replace(self._intent, _sendings=(*self._intent._sendings, attempt))
                 )
                 if self._claim:
                     await self._claim.record(intent)
@@ -258,7 +258,7 @@ class Delivery:
         if step is Step.UNKNOWN:
             self._error = outcome_unknown(self._intent, self._known.seen, self._error)
             return self._error
-        was_lost, self._intent = self._intent._attempts, replace(self._intent, _attempts=())
+        was_lost, self._intent = self._intent._sendings, replace(self._intent, _sendings=())
         if was_lost and not isinstance(self._error, CommandError):
             what = f"{self._intent.command} {self._intent.name}"
             return TransportError(f"{what} was not applied: {self._error}")
@@ -269,7 +269,7 @@ class Delivery:
         assert receipt is not None
         self._context.count_recovery(receipt)
         self._client_trid = receipt.client_trid
-        self._knows_which_attempt = len(self._intent._attempts) == 1
+        self._knows_which_attempt = len(self._intent._sendings) == 1
         code = 1001 if receipt.pending else 1000
         response = made_up_response(code, _RECOVERED, self._command, receipt.client_trid)
         response.receipt = receipt if isinstance(self._command, Change) else None
@@ -293,7 +293,7 @@ class Delivery:
         receipt = self._response.receipt if self._response else None
         # Lost attempts are reported as unknown, unless we know which single attempt was billed.
         is_settled = self._response and self._knows_which_attempt
-        in_doubt = [] if is_settled else [each.client_trid for each in self._intent._attempts]
+        in_doubt = [] if is_settled else [each.client_trid for each in self._intent._sendings]
         if self._claim:
             self._claim.set_outcome(self._intent, receipt)
         try:

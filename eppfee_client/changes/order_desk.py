@@ -83,7 +83,7 @@ class OrderDesk:
         if order.intent is None or order.state != "unknown":
             return None
         receipt = await self._changes.resolve(order.intent, claim, command)
-        claim.set_outcome(order.intent if receipt else replace(order.intent, _attempts=()), receipt)
+        claim.set_outcome(order.intent if receipt else replace(order.intent, _sendings=()), receipt)
         return receipt
 
     async def resolve(self, intent: Intent) -> Receipt | None:

@@ -71,9 +71,9 @@ class RecentChanges:
     def has_later(self, intent: Intent) -> bool:
         """Say whether this client has made the same change again, or may have, since an intent."""
         change = self._latest_by_kind(intent).get(intent._expectation.kind)
-        if change is None or not intent._attempts:
+        if change is None or not intent._sendings:
             return False
-        age = (datetime.now(UTC) - intent._attempts[-1].by_us).total_seconds()
+        age = (datetime.now(UTC) - intent._sendings[-1].by_us).total_seconds()
         return monotonic() - change.at < age
 
     def add_history(self, intent: Intent) -> Intent:

@@ -49,7 +49,7 @@ async def resolve(
     context: ChangeContext, intent: Intent, claim: Claim | None, command: Command[Any] | None
 ) -> Receipt | None:
     """Return a recovered receipt, or None if proved not applied, or raise `OutcomeUnknown`."""
-    if not intent._attempts:
+    if not intent._sendings:
         return None
     try:
         if receipt := await _look_until_decided(context, intent, claim, command):
@@ -62,7 +62,7 @@ async def resolve(
     report = BillingReport(context.hook, intent, context.pool.settings.timeout)
 
     async def report_outcomes() -> None:
-        for attempt in intent._attempts:
+        for attempt in intent._sendings:
             if receipt and attempt.client_trid == receipt.client_trid:
                 await report.conclude("applied", attempt.client_trid, receipt, None)
             else:

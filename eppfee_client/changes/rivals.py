@@ -33,7 +33,7 @@ async def check_for_rivals(claim: Claim, verdict: Verdict, evidence: Evidence) -
     may_have_lost_race = lost.command == "create" and verdict is Seen.UNCLEAR
     if not (may_have_lost_race or (effect and not effect.is_unmistakable)):
         return verdict
-    sent = lost._attempts[0].by_us
+    sent = lost._sendings[0].by_us
     try:
         others = await claim.other_orders(since=sent - _LONGEST_QUEUE)
         messages = await claim.recorded_messages() if lost.command == "renew" else []
@@ -69,7 +69,7 @@ def _may_have_made(other: StoredOrder, effect: Effect, lost: Intent) -> bool:
     is_answered = receipt is not None and not receipt.recovered
     ended = other.updated if is_answered or not theirs else theirs._overdue or other.updated
     # How long before the lost command the other one was over.
-    gap = lost._attempts[0].by_us - ended
+    gap = lost._sendings[0].by_us - ended
     before = lost._before
 
     if lost.command == "create":

@@ -61,7 +61,7 @@ def _has_transaction(order: StoredOrder, client_trid: str | None, server_trid: s
     if order.receipt and not order.receipt.recovered:
         same_server = server_trid is not None and server_trid == order.receipt.server_trid
         return same_server or (client_trid is not None and client_trid == order.receipt.client_trid)
-    attempts = order.intent._attempts if order.intent else ()
+    attempts = order.intent._sendings if order.intent else ()
     return any(attempt.client_trid == client_trid for attempt in attempts)
 
 
@@ -69,7 +69,7 @@ def _requested(order: StoredOrder) -> datetime:
     """Return when a transfer order was sent, by the registry's clock if that is known."""
     if order.receipt and order.receipt.transfer and order.receipt.transfer.requested:
         return order.receipt.transfer.requested
-    attempts = order.intent._attempts if order.intent else ()
+    attempts = order.intent._sendings if order.intent else ()
     return attempts[0].by_registry if attempts else order.created
 
 

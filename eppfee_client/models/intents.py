@@ -95,7 +95,7 @@ class Expectation:
     "account command name period agreed currency order",
     expectation="_expectation",
     before="_before",
-    sendings="_attempts",
+    sendings="_sendings",
     overdue="_overdue",
 )
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
@@ -111,15 +111,15 @@ class Intent(JsonForm):
     order: str | None = None
     _expectation: Expectation = Expectation()
     _before: Snapshot = Snapshot()
-    #: Those whose replies were lost, oldest first.
-    _attempts: tuple[Attempt, ...] = ()
+    #: The attempts whose replies were lost, oldest first. The name is a released argument.
+    _sendings: tuple[Attempt, ...] = ()
     #: From then on, no sign of the change is taken as proof that it was not applied.
     _overdue: datetime | None = None
 
     @property
     def client_trid(self) -> str | None:
         """The transaction id of the last attempt that may have been applied."""
-        return self._attempts[-1].client_trid if self._attempts else None
+        return self._sendings[-1].client_trid if self._sendings else None
 
     def __repr__(self) -> str:
         return f"Intent({f'{self.command} {self.name}'!r}, client_trid={self.client_trid!r})"

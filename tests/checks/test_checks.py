@@ -160,7 +160,7 @@ async def test_checks_with_other_options_do_not_share(epp_sandbox):
 
 
 async def test_cancelling_the_caller_that_carries_a_shared_command_harms_no_other(epp_sandbox):
-    epp_sandbox.inject(Fault("stall", on="check"))
+    epp_sandbox.inject(Fault("stall", on="check", seconds=0.5))
     leader, results = anyio.CancelScope(), []
 
     async def lead():

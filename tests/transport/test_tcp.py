@@ -33,6 +33,8 @@ async def test_a_long_reply_split_inside_a_character_and_the_next_one_both_arriv
 
     def serve(connection):
         log_in(connection)
+        # Two checks go out together only after a first one has passed.
+        answer(connection, read_frame(connection), reply(availability("first.example")))
         commands = [read_frame(connection), read_frame(connection)]
         stream = b""
         for command in commands:
@@ -44,6 +46,7 @@ async def test_a_long_reply_split_inside_a_character_and_the_next_one_both_arriv
 
     with Server(serve) as server:
         async with connect(server, max_connections=1, pipeline=2, batch_size=1) as client:
+            await client.check("first.example", commands=())
             quotes = await client.check(["a.example", "b.test"], commands=())
     assert [quote.reason for quote in quotes.values()] == [reason, reason]
 

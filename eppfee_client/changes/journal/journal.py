@@ -208,7 +208,7 @@ class Claim:
 
     def set_outcome(self, intent: Intent, receipt: Receipt | None) -> None:
         """Set the state: applied with a receipt, unknown with a lost attempt, else not applied."""
-        state: State = "applied" if receipt else "unknown" if intent._attempts else "not-applied"
+        state: State = "applied" if receipt else "unknown" if intent._sendings else "not-applied"
         self.order = replace(self.order, state=state, intent=intent, receipt=receipt)
 
     def set_error(self, error: EppError) -> None:

@@ -71,7 +71,7 @@ class Evidence:
     @property
     def age(self) -> timedelta:
         """The time since the command was first sent."""
-        return datetime.now(UTC) - self.intent._attempts[0].by_us
+        return datetime.now(UTC) - self.intent._sendings[0].by_us
 
     @property
     def is_late(self) -> bool:
@@ -83,7 +83,7 @@ class Evidence:
         if moment is None:
             return None
         until = min(datetime.now(UTC), self.intent._overdue or datetime.now(UTC))
-        for attempt in reversed(self.intent._attempts):
+        for attempt in reversed(self.intent._sendings):
             span = until - attempt.by_us + _CLOCK_SKEW
             # A greeting whose time is far from ours may be cached, so try our own clock too.
             is_far = abs(attempt.by_us - attempt.by_registry) > timedelta(days=1)
@@ -104,10 +104,10 @@ class Evidence:
             attempt = self.attempt_at(effect.at)
             if attempt and effect.at - attempt.by_registry < _JUST_AFTER:
                 return attempt
-        return self.intent._attempts[-1]
+        return self.intent._sendings[-1]
 
     def is_long_before_sent(self, moment: datetime | None) -> bool:
         """Say whether a time is earlier than a coarse date or a missing zone could explain."""
-        first = self.intent._attempts[0]
+        first = self.intent._sendings[0]
         sent = min(first.by_registry, first.by_us)
         return moment is not None and sent - moment > timedelta(hours=36)

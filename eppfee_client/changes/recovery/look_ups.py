@@ -123,7 +123,7 @@ def look_ups_for(intent: Intent, command: Command[Any] | None) -> dict[str, list
         builder = DomainTransfer if rule.builder is DomainTransfer else ContactTransfer
         forms["transfer"] = [builder(name, op="query")]
     forms["info"] = [rule.info(name)]
-    if isinstance(command, TransferCommand) and intent._attempts and (code := command.auth_code):
+    if isinstance(command, TransferCommand) and intent._sendings and (code := command.auth_code):
         roid = getattr(command, "roid", None)
         forms["transfer"].append(copy_with(forms["transfer"][0], auth_code=code, roid=roid))
         forms["info"] += [] if roid else [copy_with(forms["info"][0], auth_code=code)]
