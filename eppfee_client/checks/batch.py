@@ -23,19 +23,19 @@ from eppfee_client.transport.base import TimedOut
 
 
 def blame(error: EppError, name: str) -> Quote:
-    """Return the quote of a name that the registry fails, while it answers for others."""
+    """Return the error quote for a name that fails while other names pass."""
     is_refused = isinstance(error, CommandError) and error.code != 2400
     return Quote(name, error=f"{'refused' if is_refused else 'not answered'}: {error}")
 
 
 @dataclass(slots=True, eq=False)
 class Batch:
-    """A place in the pool's queue, and later the names that were taken along."""
+    """One check command. It waits for a session first, and only then takes its names."""
 
     priority: Priority
     started: float
     scope: anyio.CancelScope = field(init=False)
-    #: Whether its task has begun, and so stands in the pool's queue or has got further.
+    #: Whether its task has started. From then on the pool counts it as a waiter.
     is_running: bool = False
     slots: list[Slot] = field(default_factory=list)
     #: `CheckHistory.form_changes` when its command was written.
@@ -124,7 +124,8 @@ class BatchRunner:
         left_out = {name for name in missing if quotes[name].error is LEFT_OUT}
         cut = [name for name in missing if name in left_out] or missing
         answered = len(quotes) - len(cut)
-        # Size is no cause for a lone name, nor where as many got no price before either.
+        # Missing prices are not blamed on the size for a lone name, nor at a registry that has
+        # never priced anything and has answered this many names before.
         is_usual = not self._history.any_priced and len(quotes) <= self._size.largest_accepted
         if not missing or (not (answered or left_out) and (is_usual or len(quotes) == 1)):
             batch.settle(quotes)

@@ -16,7 +16,7 @@ _SHARE_FOR_RETESTS = 0.05
 
 
 class BatchSize:
-    """Grows while batches are accepted, closes in on a limit, and tests it now and then.
+    """Raises the size while batches pass, bisects to a limit, and retests that now and then.
 
     Only one batch at a time, the probe, is larger than what is known to work.
     """

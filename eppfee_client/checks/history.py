@@ -24,7 +24,7 @@ class CheckHistory:
     def __init__(self, pool: Pool) -> None:
         self.any_passed = self.any_priced = False
         self.failures_in_a_row = 0
-        #: Counts the changes to the form in which questions are sent.
+        #: How often `adopt` was called. A batch that failed before the latest call is sent again.
         self.form_changes = 0
         self._pool = pool
         self._facts = pool.facts
@@ -61,7 +61,7 @@ class CheckHistory:
         self._labels.pop(_label_key(question, tld), None)
 
     def adopt(self, form: Check) -> None:
-        """Send such checks in this form from now on."""
+        """From now on, send checks as this one was sent: in its currency, or without the phase."""
         self.form_changes += 1
         self._pool.health.forget()
         if not form.with_phase:
@@ -94,7 +94,8 @@ class CheckHistory:
         if name not in (earlier := self._passed.get(key, ())):
             self._passed[key] = (name, *earlier[:1])
         if not self._has_priced and (prices := result.answers.quotes[name].prices):
-            # From now on nothing is guessed, beyond a currency that a caller has had prices in.
+            # Prices have come, so stop guessing. If they came in a currency that the caller named,
+            # only that one may still be tried for checks that name none.
             self.any_priced, self._has_priced = True, self.lacks_currency(check.question)
             self._guesses = () if self._has_priced else tuple(filter(None, [prices[0].currency]))
 

@@ -1,4 +1,4 @@
-"""One registry's checks, and what answers for a name when the registry does not."""
+"""One registry's checks, and the quotes that names get when the registry gives none."""
 
 import copy
 from collections import Counter
@@ -28,7 +28,7 @@ _GRACE_SECONDS = 0.2
 
 
 class RegistryChecks:
-    """The way into a client's scheduler."""
+    """What the rest of the client uses for checks: the scheduler, the lists and the cache."""
 
     def __init__(
         self, pool: Pool, fallback: Lists | None, price_lists: Lists | None, mix_tlds: bool
@@ -103,12 +103,12 @@ class RegistryChecks:
         configured = self._pool.settings.currency
         # A check that cannot name a currency is answered, and billed, in the account's.
         can_choose = services.dialect and services.dialect.asks_currency
-        registrys = (
+        billed_in = (
             self.scheduler.history.label_of(question, suffix_of(quote.name))
             or self._pool.facts.account_currency.value
             or (None if can_choose else configured)
         )
-        currencies = set(filter(None, [question.currency or configured, registrys]))
+        currencies = set(filter(None, [question.currency or configured, billed_in]))
         return with_list_prices(quote, question, self.price_lists, services, currencies)
 
     async def is_guessing_currency(self, question: Question, name: str) -> bool:
@@ -137,7 +137,7 @@ class RegistryChecks:
                 self.scheduler.retries.note_down(error)
             if listed := self.from_fallback(name, request.question):
                 return listed
-        # A caller with a deadline would see a passing failure or not, by how soon it came.
+        # With a deadline, a slow failure gives "not answered". A quick one must give the same.
         if request.priority is Priority.DEADLINE:
             tolerant |= is_passing(error) or isinstance(error, PoolTimeout)
         if tolerant and not isinstance(error, ClientClosed):

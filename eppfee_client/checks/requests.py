@@ -1,4 +1,8 @@
-"""What callers wait for, and the line in which their names wait. Nothing here awaits."""
+"""The values in the queue of checks. Nothing here awaits.
+
+A call makes one `Request` for each registry. The request has a `Group` for each TLD, and the group
+a `Slot` for each name. Groups with the same question and TLD wait in the same `Lane`.
+"""
 
 import itertools
 from collections import OrderedDict, deque
@@ -13,7 +17,7 @@ from eppfee_client.runtime.priority import Priority
 from eppfee_client.runtime.telemetry import TracedCall
 from eppfee_client.runtime.wakeup import Wakeup
 
-_turns = itertools.count()
+_queue_numbers = itertools.count()
 
 
 @dataclass(slots=True, eq=False)
@@ -27,7 +31,7 @@ class Request:
     call: TracedCall | None = None
     #: Whether to go on trying for a while after `retry` has run out.
     waits_out_outages: bool = False
-    #: Whether `max_waiting` has let it in.
+    #: Whether it has passed the `max_waiting` limit, which is checked only once.
     is_admitted: bool = False
     is_closed: bool = False
     has_answers: bool = False
@@ -35,8 +39,8 @@ class Request:
     groups: dict[str, "Group"] = field(default_factory=dict)
     #: The groups that have got names since it was last submitted.
     added: dict["Group", None] = field(default_factory=dict)
-    #: Requests are served in turn. The lowest number has waited longest.
-    turn: int = field(default_factory=_turns.__next__)
+    #: The request with the lowest number is served next, and then draws a new number.
+    queue_number: int = field(default_factory=_queue_numbers.__next__)
     last_served: float = field(default_factory=monotonic)
     _most_groups: int = 2000
 
@@ -78,7 +82,7 @@ class Group:
 
 @dataclass(slots=True, eq=False)
 class Slot:
-    """One name, and its place among its caller's. With no group, it needs no registry."""
+    """One name, its position in the call, and its result. It has no group if it is not sent."""
 
     name: str
     position: int
@@ -140,7 +144,7 @@ class WaitingLine:
     def rank(self, lane: Lane) -> tuple[int, int]:
         """Order lanes: callers take turns, and each caller's earliest name goes first."""
         group = self.first(lane)
-        return group.request.turn, group.waiting[0].position
+        return group.request.queue_number, group.waiting[0].position
 
     def take(self, lane: Lane, size: int) -> list[Slot]:
         """Take up to `size` names from a lane, for one command."""
@@ -149,7 +153,10 @@ class WaitingLine:
             group = self.first(lane)
             waiting = group.waiting
             slots += [waiting.popleft() for _ in range(min(size - len(slots), len(waiting)))]
-            group.request.turn, group.request.last_served = next(_turns), monotonic()
+            group.request.queue_number, group.request.last_served = (
+                next(_queue_numbers),
+                monotonic(),
+            )
             if waiting:
                 self._lanes[lane].move_to_end(group)
             else:

@@ -1,4 +1,4 @@
-"""Names that are out of line for a while: between two attempts, or behind the circuit breaker."""
+"""Names that wait outside the queue: between two attempts, or behind the circuit breaker."""
 
 import logging
 from collections.abc import Callable
@@ -55,7 +55,7 @@ class Retries:
         return len(self._waiting)
 
     def note_down(self, error: EppError) -> None:
-        """Something else answers for the registry, so callers need not retry until it is back."""
+        """Stop retrying until a check passes: callers get a fallback price or an error quote."""
         if not self._skips_retries:
             log.warning("the registry cannot be reached: %s", error)
         self._skips_retries = True
@@ -66,7 +66,7 @@ class Retries:
         self._health.note_well(check.question, check.tld)
 
     def note_failure(self, error: EppError, started: float) -> None:
-        """Spare the callers of a registry that is down a time-out each."""
+        """Hold checks back if a registry that is down fails slowly, so callers do not all wait."""
         if self._skips_retries and (spent := monotonic() - started) > _SLOW_FAILURE_SECONDS:
             self._health.hold(Trouble(error)).backoff.delay(5 * spent)
 
@@ -133,7 +133,7 @@ class Retries:
                 raise trouble.error.with_traceback(None)
 
     def _waits_out(self, group: Group, error: EppError) -> bool:
-        """Say whether to go on, rather than to fail all the names that a stream has left."""
+        """Say whether a stream keeps retrying, instead of failing all its remaining names."""
         request, settings = group.request, self._pool.settings
         if not (request.waits_out_outages and (request.has_answers or isinstance(error, TimedOut))):
             return False

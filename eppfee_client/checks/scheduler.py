@@ -51,11 +51,12 @@ class Scheduler:
         self._mixing = Mixing(pool, self.history, self._size, self.runner.sender.periods)
         self.recent = RecentAnswers()
         self._lines = [WaitingLine() for _ in Priority]
-        #: The batches that wait for a session, by priority, and those that have their names.
+        #: Batches that wait for a session and have no names yet, by priority; and those in flight.
         self._empty: list[list[Batch]] = [[] for _ in Priority]
         self._loaded: list[Batch] = []
         self._one_search = anyio.Lock(fast_acquire=True)
-        #: Questions, with a TLD or None for all, that wait for the verdict on a first failure.
+        #: Questions that never passed and whose failure is being searched. No more of them are sent
+        #: meanwhile, in that TLD or, with None, in any.
         self._in_doubt: list[tuple[Question, str | None]] = []
         pool.count_other_waiters = self._count_waiters
 
@@ -65,7 +66,7 @@ class Scheduler:
         return self._capacity * self._size.largest
 
     def _count_waiters(self) -> int:
-        # The pool has counted the batches that stand in its queue for them.
+        """Count the waiting groups for `max_waiting`, less the batches that the pool counts."""
         pairs = zip(self._lines, self._empty, strict=True)
         return self.retries.count + sum(
             max(0, len(line) - sum(each.is_running for each in empty)) for line, empty in pairs
@@ -85,7 +86,10 @@ class Scheduler:
             group.fail(error)
 
     def close(self, request: Request) -> None:
-        """Ask nothing more for a request. A command that is out for a deadline may finish."""
+        """Send nothing more for a request, and cancel the commands that only it waits for.
+
+        A command with a deadline is left to finish, since cancelling it could cost the session.
+        """
         request.is_closed = True
         priority = request.priority
         was_in_line = False
@@ -158,7 +162,7 @@ class Scheduler:
                 continue
             most, empty = 1 if self._is_cautious else self._capacity, self._empty[priority]
             if priority is Priority.BULK:
-                # Never more than the pool can carry, so a customer waits for one reply at most.
+                # Bulk batches never queue in the pool, so a customer waits for one reply at most.
                 most = min(most, self._capacity - sum(b.priority is priority for b in self._loaded))
             if len(empty) >= most:
                 continue
@@ -250,6 +254,7 @@ class Scheduler:
         return result.error if isinstance(result.error, TimedOut) else None
 
     async def _search(self, batch: Batch, check: Check, error: EppError) -> EppError | None:
+        """Find why a batch failed. Return the error if it costs the callers an attempt."""
         # An earlier search may have explained this failure too.
         if self._pool.health.hold_on(check.question, check.tld):
             return error
@@ -286,7 +291,7 @@ class Scheduler:
     def _finish(
         self, batch: Batch, error: Exception | None = None, *, is_final: bool = False
     ) -> None:
-        """Put back the names that have no outcome, to be asked again, retried or failed."""
+        """End a batch. Its unanswered names are queued again, or fail if the error is final."""
         line, groups = self._lines[batch.priority], batch.groups
         if batch.slots:
             self._loaded.remove(batch)

@@ -3,6 +3,10 @@
 The cause may be a name, the number of names, the form of the question, the TLD, or the registry.
 Result codes do not tell these apart, so the search compares commands that differ in one thing.
 A *control* is a check that is known to pass. Nothing is blamed unless a control passes beside it.
+A *form* is a way to send the same question: with another currency, or without the launch phase.
+
+The search is written as a generator, which yields each command and is sent its result. `next_step`
+replays it from the start with the results so far, so it keeps no state between calls.
 """
 
 from collections.abc import Generator, Mapping, Sequence
@@ -95,12 +99,12 @@ class _Search:
         #: Whether the search for a currency may have been misled by bad luck.
         self.has_doubts = False
         #: The names that have not passed yet.
-        self.open = list(case.check.names)
+        self.unanswered = list(case.check.names)
         #: The latest failure of each set of names, as the caller asked them.
         self.failed: dict[Names, EppError] = {case.check.names: case.error}
         #: Whether each command passed, in order.
         self.passed = [False]
-        self.controls = [each for each in case.controls if each.names[0] not in self.open]
+        self.controls = [each for each in case.controls if each.names[0] not in self.unanswered]
         self.is_proven = any(_is_alike(each, case.check) for each in case.controls)
         self.invented = case.check.of(invented_name(case.check.tld))
         if self.is_proven and not any(_is_alike(each, case.check) for each in self.controls):
@@ -154,19 +158,19 @@ class _Search:
         """Send the caller's own question. After a few failures in a row, a control goes first."""
         enough = 5 if any(self.passed) and self.is_proven else 3
         if self.controls and self.passed[-enough:] == [False] * enough:
-            yield from self._get_a_pass()
+            yield from self._confirm_registry_is_up()
         result = yield from self._send(self.check._replace(names=names, pause=pause))
         if result.error:
             self.failed[names] = result.error
         else:
             self.saw_bad_luck |= self.failed.pop(names, None) is not None
-            self.open = [name for name in self.open if name not in names]
+            self.unanswered = [name for name in self.unanswered if name not in names]
         return result
 
     # Is the registry well?
 
-    def _get_a_pass(self, *, again: bool = False) -> Steps[bool]:
-        """Send a control, unless the last command passed. Say whether it passed at once."""
+    def _confirm_registry_is_up(self, *, again: bool = False) -> Steps[bool]:
+        """Make sure that the registry is answering. Return whether that needed no retries."""
         if (self.passed[-1] and not again) or (yield from self._passes(self.controls[0])):
             return True
         # A registry that answered a moment ago gets more than one chance.
@@ -206,15 +210,15 @@ class _Search:
     # Does the question work in this TLD at all?
 
     def _prove_question(self, *, passes_plain: bool = False) -> Steps[None]:
-        """Get the question answered for one name, which is then the control."""
+        """Find one name for which the question passes. That check becomes the control."""
         names, invented = self.check.names, self.invented.names
         has_tried_forms = False
         plain_error: EppError | None = None
-        for turn, one in enumerate((names[-1:], names[:1], invented)):
-            is_worth_repeating = turn == 1 and not self.controls and may_be_luck(self.error)
+        for position, one in enumerate((names[-1:], names[:1], invented)):
+            is_worth_repeating = position == 1 and not self.controls and may_be_luck(self.error)
             if passes_plain or is_worth_repeating or one not in self.failed:
                 result = yield from self._ask(one)
-                if not result.error and (result.proof or one == invented or not self.open):
+                if not result.error and (result.proof or one == invented or not self.unanswered):
                     self.controls.insert(0, self.check.of(*one))
                     return
                 if not result.error:
@@ -297,7 +301,7 @@ class _Search:
 
     def _passes_after_all(self, passes_plain: bool, *, is_first: bool) -> Steps[bool]:
         """Repeat what failed between two controls, in case it met a throttle every time."""
-        yield from self._get_a_pass()
+        yield from self._confirm_registry_is_up()
         invented = self.invented._replace(pause=self.recovery_seconds)
         test = invented if passes_plain else invented.plain()._replace(pause=invented.pause)
         for _ in range(2 if self._is_unsteady else 1):
@@ -307,9 +311,9 @@ class _Search:
                 if test.question != self.check.question:
                     yield from self._prove_question(passes_plain=True)
                 return True
-        yield from self._get_a_pass()
-        if self._lacks_two(True, has_hint=passes_plain):
-            yield from self._get_a_pass(again=True)
+        yield from self._confirm_registry_is_up()
+        if self._needs_two_in_a_row(True, has_hint=passes_plain):
+            yield from self._confirm_registry_is_up(again=True)
         if passes_plain and (self._is_unsteady or (is_first and self.has_doubts)):
             return (yield from self._try_other_forms(invented.names))
         return False
@@ -327,10 +331,12 @@ class _Search:
     # Which names are refused, or how many are too many?
 
     def _narrow_down(self) -> Steps[None]:
-        suspects: list[Names] = [(name,) for name in self.open if (name,) in self.failed]
+        suspects: list[Names] = [(name,) for name in self.unanswered if (name,) in self.failed]
         names, too_many = self.check.names, None
         size, part = self.case.safe_size, names if self.is_proven else ()
-        while not too_many and (rest := [name for name in self.open if (name,) not in suspects]):
+        while not too_many and (
+            rest := [name for name in self.unanswered if (name,) not in suspects]
+        ):
             part = part or tuple(rest[:size])
             if part not in self.failed and not (yield from self._ask(part)).error:
                 size, part = max(size, min(2 * size, self.case.safe_size)), ()
@@ -343,7 +349,7 @@ class _Search:
             size = len(names)
             if len(suspects) > 1:
                 # Bad names are common here: take about as many as there are between two.
-                size = 1 + (len(names) - len(self.open)) // len(suspects)
+                size = 1 + (len(names) - len(self.unanswered)) // len(suspects)
         confirmed = yield from self._confirm(suspects)
         self.verdict = Verdict({one[0]: self.failed[one] for one in confirmed}, too_many)
 
@@ -355,7 +361,7 @@ class _Search:
 
     def _bisect(self, failed: Names) -> Steps[Names]:
         """Return a name that fails alone, or else names that fail together and pass apart."""
-        left = tuple(name for name in failed if name in self.open)
+        left = tuple(name for name in failed if name in self.unanswered)
         while left and len(failed) > 1:
             named = Wording(self.failed[failed]).names_among(left)
             part = left[: self._part_size(failed) or (len(left) + 1) // 2]
@@ -386,25 +392,28 @@ class _Search:
         while pending := [names for names, count in counts.items() if count < self._needed(names)]:
             pause = min(0.05 * 2 ** counts[pending[0]], 0.4) if counts[pending[0]] else 0
             for names in pending:
-                yield from self._get_a_pass()
+                yield from self._confirm_registry_is_up()
                 result = yield from self._ask(names, max(pause, self.recovery_seconds))
                 pause = 0
                 # A throttle that refuses every other command would look the same, unless there
                 # were also two failures in a row, and two passes.
                 has_hint = result.error and is_about_names(result.error, names)
-                if result.error and self._lacks_two(False, has_hint):
+                if result.error and self._needs_two_in_a_row(False, has_hint):
                     result = yield from self._ask(names, self.recovery_seconds)
                 if not result.error:
                     del counts[names]
                     continue
-                is_clear = yield from self._get_a_pass()
-                if is_clear and self._lacks_two(True, has_hint):
-                    is_clear = yield from self._get_a_pass(again=True)
+                is_clear = yield from self._confirm_registry_is_up()
+                if is_clear and self._needs_two_in_a_row(True, has_hint):
+                    is_clear = yield from self._confirm_registry_is_up(again=True)
                 counts[names] += is_clear
         return list(counts)
 
-    def _lacks_two(self, passes: bool, has_hint: object) -> bool:
-        """Say whether two such results in a row are still needed."""
+    def _needs_two_in_a_row(self, passes: bool, has_hint: object) -> bool:
+        """Say whether two passes, or two failures, in a row must still be seen.
+
+        They rule out a throttle that refuses every other command.
+        """
         return self._is_unsteady or not (has_hint or (passes, passes) in pairwise(self.passed))
 
     def _needed(self, names: Names) -> int:

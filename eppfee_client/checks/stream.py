@@ -112,17 +112,17 @@ class QuoteStream:
         self.submit(is_last=True)
 
     async def _add_text(self, text: str) -> None:
+        if not self._has_all_names:
+            try:
+                self.add(normalize_name(text))
+            except InvalidName as error:
+                if not is_blank_line(text):
+                    self.add(text, invalid_quote(text, error))
+        # A closed stream waits here until its task is cancelled, and reads no more names.
         while len(self._window) >= self.window_size or self._has_all_names:
             if not self._has_all_names:
                 self.submit(is_last=False)
             await self._has_room.wait()
-        try:
-            name = normalize_name(text)
-        except InvalidName as error:
-            if not is_blank_line(text):
-                self.add(text, invalid_quote(text, error))
-        else:
-            self.add(name)
 
     @property
     def has_quote(self) -> bool:

@@ -37,8 +37,8 @@ class Acknowledgement(Extension):
         return [self.write(check_fits(self.agreed, command, any_period=self.is_yearly), context)]
 
 
-def carrier(billed_as: str) -> str:
-    """Return the EPP command that carries a billable one: a restore is an update."""
+def epp_verb_of(billed_as: str) -> str:
+    """Return the EPP command by which something is bought. A restore is sent as an update."""
     return "update" if billed_as == "restore" else billed_as
 
 
@@ -75,7 +75,7 @@ def check_fits(fee: Price | Decimal, command: Command[Any], *, any_period: bool 
 
 
 def net_amount(fee: Price | Decimal) -> Decimal:
-    """Return the sum that a checked fee stands for."""
+    """Return the net amount of a fee that has passed `check_fee`."""
     net = fee.net if isinstance(fee, Price) else fee
     assert net is not None
     return net

@@ -1,7 +1,8 @@
-"""Each name's pricing in a reply, with nothing read twice.
+"""Reading each name's pricing from a reply, with caches that make large replies fast.
 
-An entry's *shape* is its XML less the name and the amounts. A dialect reads each shape, and further
-entries of that shape only have their amounts filled in. Equal entries share one result.
+An *entry* is the XML about one name, such as a `<fee:cd>`. Its *shape* is that XML without the name
+and the amounts. A reply with thousands of entries has only a few shapes. So the dialect reads each
+shape once, and further entries of that shape only have their amounts filled in.
 """
 
 import re
@@ -17,7 +18,7 @@ from lxml import etree
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.pricing.dialects.catalog import pricing_elements
 from eppfee_client.pricing.dialects.dialect import Dialect, Terms
-from eppfee_client.pricing.stencil import Line, Stencil
+from eppfee_client.pricing.price_template import Line, PriceTemplate
 from eppfee_client.protocol.reading import Element, name_key, parse_xml, token
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import DOMAIN
@@ -28,21 +29,22 @@ MOST_REMEMBERED = 1024
 
 _NAME_TAGS = ("{*}objID", "{*}name", "{*}domain")
 _LONGEST_REMEMBERED = 4096
-# A zero, or an amount that is not plainly written, can change what an entry means. So it stays
-# in the shape, as does a minus sign.
+# Matches the amounts that may vary within one shape: plain decimals above zero. A zero, a minus
+# sign or an oddly written number can change what an entry means, so those stay in the shape.
 _AMOUNT = re.compile(
     r"(>-?)(?=[0.]{0,41}+[1-9])([0-9]{1,20}+(?:\.[0-9]{1,20}+)?)"
     r"(?=</(?:[A-Za-z0-9_.-]{1,32}:)?(?:fee|credit|amount|[a-z]{0,9}[Pp]rice)>)"
 )
+# Far above any amount that the pattern matches, so a mark is never taken for a real amount.
 _FIRST_MARK = 10**45
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Shape:
-    """An entry's terms. `blanks` are the lines whose amounts vary, in the order of the XML."""
+    """An entry's terms. `placeholders` are the lines whose amounts vary, in XML order."""
 
     terms: Terms
-    blanks: tuple[Line, ...] = ()
+    placeholders: tuple[Line, ...] = ()
 
 
 @dataclass(slots=True, eq=False)
@@ -55,20 +57,21 @@ class Entry:
     @property
     def terms(self) -> Terms:
         """The terms, with this entry's own amounts."""
-        terms, blanks = self.shape.terms, self.shape.blanks
-        if not blanks:
+        terms, placeholders = self.shape.terms, self.shape.placeholders
+        if not placeholders:
             return terms
-        return replace(terms, prices=Stencil(terms.prices, blanks).fill(self.amounts))
+        return replace(terms, prices=PriceTemplate(terms.prices, placeholders).fill(self.amounts))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Setting:
+class EntryContext:
     """All that an entry's meaning depends on, apart from its own XML."""
 
     dialect: Dialect
     currency: str | None
-    #: Empty if the setting is too long to keep, or to repeat around each entry.
-    opening: str
+    #: A start tag with the namespaces in scope, so that an entry can be parsed by itself.
+    #: It is empty if it would be too long to repeat around each entry.
+    wrapper_tag: str
 
     def read(self, element: Element) -> Entry:
         """Read an entry in full."""
@@ -78,76 +81,82 @@ class Setting:
             return Entry(Shape(Terms(error=f"unreadable price: {error}")))
 
 
-_shared_setting = lru_cache(maxsize=256)(Setting)
+_shared_context = lru_cache(maxsize=256)(EntryContext)
 
-_entries: BoundedCache[tuple[Setting, str], Entry] = BoundedCache(MOST_REMEMBERED)
+_entries: BoundedCache[tuple[EntryContext, str], Entry] = BoundedCache(MOST_REMEMBERED)
 # True for a shape that was met once, and False for one that must be read each time.
 _shapes: BoundedCache[tuple[object, ...], Shape | bool] = BoundedCache(MOST_REMEMBERED)
 
 
-def opening_of(block: Element) -> str:
+def wrapper_tag_for(block: Element) -> str:
     """Return a start tag that declares the namespaces in scope, or "" if it would be long."""
     namespaces = tuple(block.nsmap.items())
     size = sum([len(key or "") + len(uri) + 10 for key, uri in namespaces])
-    return _opening(namespaces) if size <= _LONGEST_REMEMBERED else ""
+    return _wrapper_tag(namespaces) if size <= _LONGEST_REMEMBERED else ""
 
 
 @lru_cache(maxsize=32)
-def _opening(namespaces: tuple[tuple[str | None, str], ...]) -> str:
+def _wrapper_tag(namespaces: tuple[tuple[str | None, str], ...]) -> str:
     declared = (f" xmlns{f':{key}' if key else ''}='{escape(uri)}'" for key, uri in namespaces)
     return f"<holder{''.join(declared)}>"
 
 
-def parse_entry(opening: str, xml: str) -> Element:
+def parse_entry(wrapper_tag: str, xml: str) -> Element:
     """Parse the XML of one entry, or raise `ProtocolError`. It holds UTF-8 bytes as Latin-1."""
-    if not opening:
+    if not wrapper_tag:
         raise ProtocolError("that entry cannot be read on its own")
-    holder = parse_xml(opening.encode() + xml.encode("latin-1") + b"</holder>")
+    holder = parse_xml(wrapper_tag.encode() + xml.encode("latin-1") + b"</holder>")
     if len(holder) != 1:
         raise ProtocolError("that is not one entry")
     return holder[0]
 
 
-def setting_of(dialect: Dialect, block: Element) -> Setting:
-    """Return the setting of the entries in a `<chkData>`."""
+def context_of(dialect: Dialect, block: Element) -> EntryContext:
+    """Return the context of the entries in a `<chkData>`."""
     currency = (token(block, "currency") or "").upper() or None
     if currency and len(currency) > _LONGEST_REMEMBERED:
-        return Setting(dialect, currency, "")
-    return _shared_setting(dialect, currency, opening_of(block))
+        return EntryContext(dialect, currency, "")
+    return _shared_context(dialect, currency, wrapper_tag_for(block))
 
 
-def entries_from(setting: Setting, nameless: Iterable[str]) -> list[Entry]:
-    """Read entries from their XML less the name. Raises `ProtocolError` if one is ill-formed."""
+def entries_from(context: EntryContext, without_names: Iterable[str]) -> list[Entry]:
+    """Read entries from XML whose names were cut out. Bad XML raises `ProtocolError`."""
     known = _entries.get
-    return [known((setting, xml)) or _new_entry(setting, xml, None) for xml in nameless]
+    return [known((context, xml)) or _new_entry(context, xml, None) for xml in without_names]
 
 
-def _new_entry(setting: Setting, xml: str, element: Element | None) -> Entry:
+def _new_entry(context: EntryContext, xml: str, element: Element | None) -> Entry:
     if len(xml) > _LONGEST_REMEMBERED:
-        return setting.read(parse_entry(setting.opening, xml) if element is None else element)
+        return context.read(parse_entry(context.wrapper_tag, xml) if element is None else element)
     parts = _AMOUNT.split(xml)
     amounts = parts[2::3]
     del parts[2::3]
-    shape = _shapes.get(key := (setting, *parts))
+    shape = _shapes.get(key := (context, *parts))
     if isinstance(shape, Shape):
         entry = Entry(shape, amounts)
     else:
-        entry = setting.read(parse_entry(setting.opening, xml) if element is None else element)
-        # Finding a shape costs another reading, so it waits for a second use.
-        _shapes[key] = (shape and _find_shape(setting, xml, amounts, entry)) or shape is None
-    _entries[setting, xml] = entry
+        entry = context.read(parse_entry(context.wrapper_tag, xml) if element is None else element)
+        # Finding the shape means reading the entry again, which pays only if the shape repeats.
+        if shape is None:
+            _shapes[key] = True
+        elif shape:
+            _shapes[key] = _find_shape(context, xml, amounts, entry) or False
+    _entries[context, xml] = entry
     return entry
 
 
-def _find_shape(setting: Setting, xml: str, amounts: Sequence[str], read: Entry) -> Shape | None:
-    """Put a mark in each amount's place, and see in which line the dialect puts it.
+def _find_shape(
+    context: EntryContext, xml: str, amounts: Sequence[str], read: Entry
+) -> Shape | None:
+    """Find which fee or credit each amount in the XML becomes.
 
-    The shape counts only if its marks, filled with the real amounts, give what was `read`.
+    Each amount is replaced by a unique number, a mark, and the dialect reads the result. The shape
+    is used only if putting the real amounts back gives the same as the normal reading, `read`.
     """
     marks = range(_FIRST_MARK, _FIRST_MARK + len(amounts))
     unused = iter(marks)
     marked = _AMOUNT.sub(lambda amount: f"{amount[1]}{next(unused)}", xml)
-    terms = setting.read(parse_entry(setting.opening, marked)).terms
+    terms = context.read(parse_entry(context.wrapper_tag, marked)).terms
     lines: list[Line] = [fee for price in terms.prices for fee in price.fees]
     lines += [credit for price in terms.prices for credit in price.credits]
     by_amount = {line.amount.copy_abs(): line for line in lines}
@@ -166,7 +175,7 @@ def read_entries(response: Response[Any]) -> list[tuple[str, Entry]]:
         if kind == "chkData":
             found += _read_block(dialect, data) + response._folded.get(data, [])
         elif kind == "infData" and (name := token(response.find_data(DOMAIN.uri, kind), "name")):
-            found.append((name_key(name), Setting(dialect, None, "").read(data)))
+            found.append((name_key(name), EntryContext(dialect, None, "").read(data)))
     return found
 
 
@@ -178,17 +187,17 @@ def read_currency(response: Response[Any]) -> str | None:
 
 
 def _read_block(dialect: Dialect, block: Element) -> list[tuple[str, Entry]]:
-    setting = setting_of(dialect, block)
+    context = context_of(dialect, block)
     found = []
     for element in dialect.entries(block):
         named = next(element.iter(*_NAME_TAGS), None)
         if named is None or not (name := name_key(named.text)):
             continue
-        if not setting.opening:
-            found.append((name, setting.read(element)))
+        if not context.wrapper_tag:
+            found.append((name, context.read(element)))
             continue
         xml = etree.tostring(element, encoding="UTF-8", with_tail=False).decode("latin-1")
         if xml.count(text := f">{named.text}<") == 1:
             xml = xml.replace(text, "><")
-        found.append((name, _entries.get((setting, xml)) or _new_entry(setting, xml, element)))
+        found.append((name, _entries.get((context, xml)) or _new_entry(context, xml, element)))
     return found

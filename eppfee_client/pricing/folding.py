@@ -1,9 +1,12 @@
-"""Parsing a check reply without building a tree for each of its entries.
+"""A fast way to parse a large check reply. It gives the same result as parsing all of it.
 
-In the block of availability and in that of prices, the entries after the first are cut out of the
-frame, and a mark is left in their place. A cut counts only if lxml finds the mark in such a block,
-and finds each piece, or one of its shape, to be one whole entry. Otherwise the frame is parsed as
-it came.
+Building an lxml tree for each name's `<cd>` entry is most of the cost of a reply. So all entries
+but the first are cut out of the text with a regular expression, and an empty marker element takes
+their place. lxml parses the small frame that is left, and each distinct entry is parsed only once.
+We call such a frame *folded*.
+
+A regular expression can be fooled, for example by a comment. So lxml must confirm that the marker
+ends up in a `<chkData>`, and that each piece is one whole entry. If not, the whole frame is parsed.
 """
 
 import re
@@ -14,7 +17,7 @@ from typing import NamedTuple
 
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.pricing.dialects.catalog import choose_dialect
-from eppfee_client.pricing.entries import entries_from, opening_of, parse_entry, setting_of
+from eppfee_client.pricing.entries import context_of, entries_from, parse_entry, wrapper_tag_for
 from eppfee_client.protocol.domain.check import CHECK_DATA, Said, availability_under
 from eppfee_client.protocol.reading import Element, split_tag
 from eppfee_client.protocol.response import Folded, parse_frame
@@ -22,14 +25,14 @@ from eppfee_client.protocol.response import Folded, parse_frame
 _SMALLEST_FRAME = 2000
 _END_TAG = re.compile(r"</((?:[A-Za-z0-9_.-]{1,32}:)?cd)>")
 _MARK = f"cut-{secrets.token_hex(8)}"
-# The attributes on a name, by which the two kinds of entry are told apart.
+# An entry about prices and one about availability differ in the attributes on the name.
 _PRICED, _LISTED = r'(?: premium="\w+")?', r' avail="\w+"'
 
 
 class _Cut(NamedTuple):
     mark: str
     names: list[str]
-    #: Each entry's XML, less its name.
+    #: Each entry's XML, without its name.
     pieces: list[str]
 
 
@@ -65,13 +68,13 @@ def _fold(frame: str) -> tuple[Element, Folded]:
         dialect = choose_dialect([split_tag(block)[0]])
         if dialect is None:
             raise ProtocolError("these entries are no prices")
-        entries = entries_from(setting_of(dialect, block), priced.pieces)
+        entries = entries_from(context_of(dialect, block), priced.pieces)
         folded[block] = list(zip(priced.names, entries, strict=True))
     if listed:
         block = _block_of(listed, element)
         _require(block.tag == CHECK_DATA)
-        opening = opening_of(block)
-        said = {piece: _availability(opening, piece) for piece in set(listed.pieces)}
+        wrapper_tag = wrapper_tag_for(block)
+        said = {piece: _availability(wrapper_tag, piece) for piece in set(listed.pieces)}
         folded[block] = list(zip(listed.names, map(said.get, listed.pieces), strict=True))
     return element, folded
 
@@ -98,12 +101,12 @@ def _block_of(cut: _Cut, response: Element) -> Element:
     raise ProtocolError("the cut is not at the end of a block")
 
 
-def _availability(opening: str, piece: str) -> Said:
-    return (_read_availability if len(piece) > 500 else _known_availability)(opening, piece)
+def _availability(wrapper_tag: str, piece: str) -> Said:
+    return (_read_availability if len(piece) > 500 else _known_availability)(wrapper_tag, piece)
 
 
-def _read_availability(opening: str, piece: str) -> Said:
-    found = availability_under(parse_entry(opening, piece))
+def _read_availability(wrapper_tag: str, piece: str) -> Said:
+    found = availability_under(parse_entry(wrapper_tag, piece))
     _require(len(found) == 1)
     return found[0][1]
 

@@ -15,8 +15,8 @@ from eppfee_client.models.quotes import (
 )
 from eppfee_client.pricing.dialects.dialect import Dialect, Terms
 from eppfee_client.pricing.entries import MOST_REMEMBERED, Entry, read_currency, read_entries
+from eppfee_client.pricing.price_template import PriceTemplate
 from eppfee_client.pricing.question import Ask, Question
-from eppfee_client.pricing.stencil import Stencil
 from eppfee_client.protocol.command import Extension
 from eppfee_client.protocol.domain.check import BatchCheck, Said, read_availability
 from eppfee_client.protocol.response import Response
@@ -31,7 +31,7 @@ _UNSAID = (None, None)
 _SAME_FOR_ALL_NAMES = {"restore", "update", "delete", "custom"}
 
 # A quote to copy, and the places in its prices where other amounts go.
-_Model = tuple[Quote, Stencil]
+_Model = tuple[Quote, PriceTemplate]
 
 
 class _Merged(NamedTuple):
@@ -79,7 +79,7 @@ def _merge(parts: Sequence[Terms], taken: bool) -> _Merged:
 def _is_premium(
     parts: Sequence[Terms], prices: Sequence[Price], classes: Sequence[str], by_class: bool | None
 ) -> bool | None:
-    """Any word that a name is premium counts. Otherwise a flag beats a class that we only guess."""
+    """Any flag or class that says "premium" wins. Next come flags, and last unknown classes."""
     flags = [terms.premium for terms in parts if terms.premium is not None]
     standard = [price.standard for price in prices]
     if True in flags or False in standard or any(map(class_says_premium, classes)):
@@ -118,7 +118,7 @@ def read_quotes(response: Response[Any]) -> Quotes:
 
 
 class Answers(NamedTuple):
-    """A quote for each name of a check. Those that the reply cut off are also `incomplete`."""
+    """A quote for each name of a check. `incomplete` has the names that the reply cut short."""
 
     quotes: dict[str, Quote]
     incomplete: list[str]
@@ -142,7 +142,7 @@ class CheckPlan:
         self._dialect = dialect
         self._question = question
         self._tiers: BoundedCache[object, Quote | None] = BoundedCache(MOST_REMEMBERED)
-        self._stencils: BoundedCache[object, _Model | None] = BoundedCache(MOST_REMEMBERED)
+        self._templates: BoundedCache[object, _Model | None] = BoundedCache(MOST_REMEMBERED)
         self._steps: list[Extension | None] = [None]
         if dialect and question.asks:
             self._steps = dialect.plan(question)
@@ -178,7 +178,8 @@ class CheckPlan:
                 quotes[name] = quote_like(model, name, model.prices, now)
             elif found or name in availability:
                 quotes[name] = quote = self._new_tier(name, said, found, now)
-                # Keeping quotes that never come again would only make work for the collector.
+                # Keep a quote only when its key comes a second time. Where every price differs,
+                # keeping them all would only make work for the garbage collector.
                 tiers[key] = quote if key in tiers else None
             else:
                 quotes[name] = Quote(name, error=LEFT_OUT)
@@ -189,23 +190,24 @@ class CheckPlan:
     def _new_tier(
         self, name: str, said: Said, found: Sequence[tuple[int, Entry]], now: datetime
     ) -> Quote:
-        """Fill in the quote of these shapes, where that is known to give the same as reading."""
+        """Return a name's quote, from a cached template if entries of these shapes have one."""
         key: list[object] = [said]
         amounts: list[str] = []
         for step, entry in found:
             key += step, entry.shape
             amounts += entry.amounts
-        if known := self._stencils.get(shapes := tuple(key)):
+        if known := self._templates.get(shapes := tuple(key)):
             return quote_like(known[0], name, known[1].fill(amounts), now)
         quote = self._fitted(name, said, [(step, entry.terms) for step, entry in found])
-        if amounts and shapes not in self._stencils:
+        if amounts and shapes not in self._templates:
             model = self._fitted(name, said, [(step, entry.shape.terms) for step, entry in found])
-            blanks = [line for _, entry in found for line in entry.shape.blanks]
-            stencil = Stencil(model.prices, blanks)
-            # Not so if a shape comes twice, or if an amount has gone into a reason.
-            holds = len(set(map(id, blanks))) == len(blanks)
-            holds = holds and quote_like(model, name, stencil.fill(amounts)) == quote
-            self._stencils[shapes] = (model, stencil) if holds else None
+            placeholders = [line for _, entry in found for line in entry.shape.placeholders]
+            template = PriceTemplate(model.prices, placeholders)
+            # A template gives wrong results if a shape comes twice in one name's entries, or if an
+            # amount was written into a reason. So it is tested against the normal reading.
+            holds = len(set(map(id, placeholders))) == len(placeholders)
+            holds = holds and quote_like(model, name, template.fill(amounts)) == quote
+            self._templates[shapes] = (model, template) if holds else None
         return quote_like(quote, name, quote.prices, now)
 
     def _fitted(self, name: str, said: Said, found: Sequence[tuple[int, Terms]]) -> Quote:
@@ -217,7 +219,7 @@ class CheckPlan:
     def _incomplete(
         self, quotes: dict[str, Quote], listed: Mapping[str, object], priced: Mapping[str, object]
     ) -> list[str]:
-        """Return the names that another check might say more about."""
+        """Return the names whose answers seem to be missing because the reply was cut short."""
         names = list(quotes)
         if quotes.keys() == listed.keys() == priced.keys() and (
             len(quotes[names[-1]].prices) >= len(quotes[names[0]].prices) if names else True
@@ -230,12 +232,12 @@ class CheckPlan:
         last = next((name for name in reversed(names) if name in priced), None)
         if last is None:
             return [name for name in names if name in lacking] if lacking else []
-        # The cut may fall between one name's commands.
+        # A reply may also end after some of a name's prices.
         if self._prices_every_name and len(quotes[last].prices) < len(quotes[names[0]].prices):
             lacking.add(last)
         if not lacking:
             return []
-        # Some registries do not price a taken name. Before a priced one, that is no cut.
+        # Some registries never price a taken name. If a priced name follows, the reply went on.
         deliberate = {n for n in names[: names.index(last)] if quotes[n].available is False}
         return [name for name in names if name in lacking and name not in deliberate]
 
@@ -261,7 +263,7 @@ class CheckPlan:
         return replace(terms, prices=tuple(p for p in terms.prices if p.command not in others))
 
     def _fit(self, dialect: Dialect, ask: Ask, prices: Sequence[Price]) -> list[Price]:
-        """Return the prices that answer an ask. A price for something else never stands in."""
+        """Return the prices for an ask. One for another period or phase gives only a reason."""
         reason = dialect.cannot_ask(ask)
         if reason is None:
             offered = [price for price in prices if price.command == ask.command]

@@ -28,6 +28,16 @@ async def test_each_period_costs_what_it_does_when_asked_alone(dialect):
         assert set(together[name].prices) == {each for it in alone for each in it[name].prices}
 
 
+@pytest.mark.parametrize("dialect", SandboxRegistry.DIALECTS)
+@pytest.mark.parametrize("commands", [["create"], ["create", "restore"]], ids=",".join)
+async def test_a_period_that_is_too_long_spoils_no_other_in_any_dialect(dialect, commands):
+    with SandboxRegistry(dialects=[dialect]) as sandbox:
+        async with connect(sandbox) as client:
+            for _ in range(2):
+                quotes = await client.check("gold.example", commands=commands, period=[1, 11])
+                assert by_years(quotes["gold.example"]) == {1: 1250, 11: None}
+
+
 async def test_ten_periods_take_one_command(epp_sandbox):
     async with connect(epp_sandbox) as client:
         quote = (await client.check("gold.example", period=range(1, 11)))["gold.example"]

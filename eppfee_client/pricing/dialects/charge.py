@@ -9,8 +9,8 @@ from eppfee_client.models.errors import PricingUnsupported, ProtocolError
 from eppfee_client.models.money import Category, Credit, Fee, Price
 from eppfee_client.pricing.agreement import (
     Acknowledgement,
-    carrier,
     check_fee,
+    epp_verb_of,
     net_amount,
     require_within,
 )
@@ -70,7 +70,7 @@ class ChargeAck(Acknowledgement):
                 group,
                 "amount",
                 format_amount(amount),
-                command=carrier(billed_as),
+                command=epp_verb_of(billed_as),
                 name="restore" if billed_as == "restore" else None,
             )
         return agreement

@@ -1,4 +1,4 @@
-"""The one interface behind which every pricing extension hides."""
+"""The interface that each pricing extension implements."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
@@ -53,7 +53,7 @@ class Dialect(ABC):
     states_currency = True
     #: Whether a check can name a currency.
     asks_currency = False
-    #: Whether a reply has an entry for every name, so that a missing one shows a cut.
+    #: Whether a reply has an entry for every name, so a missing one means it was cut short.
     prices_every_name = True
     #: Whether it prices premium names alone, and says of each name whether it is one.
     prices_only_premium = False
@@ -67,14 +67,14 @@ class Dialect(ABC):
 
     @abstractmethod
     def plan(self, question: Question) -> list[Extension | None]:
-        """Return the extension of each check that the question takes; None is a plain check."""
+        """Return one extension for each check that is needed. None means a plain check."""
 
     def cannot_ask(self, ask: Ask) -> str | None:
-        """Say why the dialect cannot put this part of a question, or return None if it can."""
+        """Return why this dialect cannot ask for that price, or None if it can."""
         return None
 
     def answers(self, extension: Extension | None, ask: Ask) -> bool:
-        """Whether the reply to that planned check is the one that counts for this ask."""
+        """Say whether the check with this extension is the one that prices this ask."""
         return True
 
     def needs_quote(self, fee: Price | Decimal, currency: str | None) -> bool:
@@ -132,7 +132,7 @@ def read_fee_amount(element: Element) -> Decimal:
 
 
 def one_year_only(dialect: str, ask: Ask) -> str | None:
-    """Say why a dialect with no periods or phases cannot put an ask."""
+    """Return why a dialect with no periods or phases cannot ask for a price, or None."""
     if ask.period and ask.period.months != 12:
         return f"{dialect} prices one year only, not {ask.period}"
     return f"{dialect} cannot price a launch phase" if ask.phase else None

@@ -147,7 +147,7 @@ class FeeDialect(Dialect):
             raise ProtocolError("a price names no command")
         ok = ok and flag(attribute("avail")) is not False
         if not ok and not any(fee.amount for fee in lines.fees):
-            # A zero beside a refusal fills a slot in the schema; it is not an offer.
+            # Beside a refusal, a zero is only there because the schema needs a fee.
             lines.fees, lines.credits = [], []
         return Price(
             name.lower(),

@@ -11,7 +11,7 @@ from eppfee_client.models.amounts import Amount, format_amount, to_currency, wit
 from eppfee_client.models.errors import InvalidArgument, PricingUnsupported
 from eppfee_client.models.money import Price
 from eppfee_client.models.period import ONE_YEAR, PeriodLike, to_period
-from eppfee_client.pricing.agreement import Acknowledgement, carrier, check_fee, net_amount
+from eppfee_client.pricing.agreement import Acknowledgement, check_fee, epp_verb_of, net_amount
 from eppfee_client.pricing.dialects.versions import FEE_VERSIONS, FeeVersion, version_for
 from eppfee_client.pricing.question import Ask, PricingCheck
 from eppfee_client.protocol.command import Command, Context, Extension, assign
@@ -129,7 +129,7 @@ def _commands(
 
 @lru_cache(maxsize=64)
 def _check_of_commands(version: FeeVersion, asks: tuple[Ask, ...], currency: str | None) -> Element:
-    """It is the same for every batch, and copying is much faster than building."""
+    """Build the element once, since copying it for each batch is much faster than building."""
     check = version.xml.root("check")
     version.xml.add_given(check, "currency", currency)
     for ask in asks:
@@ -178,7 +178,7 @@ class FeeAck(Acknowledgement):
         currency = self.currency or context.currency
         if currency is None and version.ack_needs_currency:
             raise InvalidArgument(f"{context.dialect} needs the fee's currency: pass currency=")
-        ack = version.xml.root(carrier(billed_as))
+        ack = version.xml.root(epp_verb_of(billed_as))
         version.xml.add_given(ack, "currency", currency)
         fee = self.agreed
         if isinstance(fee, Decimal):  # A price is echoed as the registry wrote it.

@@ -9,7 +9,7 @@ from eppfee_client.models.amounts import Amount, format_amount, without_extra_ze
 from eppfee_client.models.errors import PricingUnsupported
 from eppfee_client.models.money import Fee, Price
 from eppfee_client.models.period import PeriodLike, to_period
-from eppfee_client.pricing.agreement import Acknowledgement, carrier, check_fee, net_amount
+from eppfee_client.pricing.agreement import Acknowledgement, check_fee, epp_verb_of, net_amount
 from eppfee_client.pricing.dialects.dialect import Dialect, Terms, read_fee_amount
 from eppfee_client.pricing.dialects.versions import PRICE_VERSIONS, version_for
 from eppfee_client.pricing.question import Ask, PricingCheck, Question
@@ -63,7 +63,7 @@ class PriceAck(Acknowledgement):
             raise PricingUnsupported(
                 f"{context.dialect or 'price-1.2'} cannot acknowledge the price of {billed_as}"
             )
-        root = version.xml.root(carrier(billed_as))
+        root = version.xml.root(epp_verb_of(billed_as))
         amount = format_amount(net_amount(self.agreed))
         version.xml.add(version.xml.add(root, "ack"), version.ack_elements[billed_as], amount)
         return root

@@ -1,4 +1,4 @@
-"""Making prices that differ from a model only in their amounts."""
+"""Copying prices quickly, with new amounts. Bulk checks spend much of their time here."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -10,7 +10,8 @@ from eppfee_client.models.money import Credit, Fee, Price, net_of
 Line = Fee | Credit
 
 
-# Filling a frozen value takes five times as long as filling one of these and then freezing it.
+# The constructor of a frozen dataclass is about five times slower than plain assignments. So we
+# fill a mutable object with the same slots, and then change its class to the frozen one.
 class _FeeDraft:
     __slots__ = Fee.__slots__
 
@@ -36,11 +37,11 @@ def _credit_of(text: str, model: Credit) -> Credit:
     return Credit(Decimal(text), model.description, lang=model.lang, category=model.category)
 
 
-class Stencil:
-    """Prices in which some lines, the `blanks`, take a new amount each time."""
+class PriceTemplate:
+    """Prices in which some lines, the `placeholders`, take a new amount each time."""
 
-    def __init__(self, prices: Sequence[Price], blanks: Sequence[Line]) -> None:
-        place = {id(line): position for position, line in enumerate(blanks)}
+    def __init__(self, prices: Sequence[Price], placeholders: Sequence[Line]) -> None:
+        place = {id(line): position for position, line in enumerate(placeholders)}
         self._rows = [
             (
                 price,
