@@ -1,7 +1,7 @@
 """Commands and replies on one connection, matched by clTRID.
 
-There is no reader task. Whichever caller is waiting reads for all, and hands that job on when it
-leaves.
+There is no reader task. One of the waiting callers reads the replies for all of them. When it
+leaves, it wakes another to take over.
 """
 
 import copy
@@ -41,7 +41,7 @@ Reply = Response[Any] | Greeting
 
 
 @dataclass(slots=True, eq=False)
-class _Awaited:
+class _Pending:
     """A command whose reply has not been read. A hello has no command."""
 
     command: Command[Any] | None
@@ -49,7 +49,7 @@ class _Awaited:
     wake: anyio.Event | None = None
     abandoned: bool = False
 
-    def settle(self, outcome: Reply | EppError) -> None:
+    def finish(self, outcome: Reply | EppError) -> None:
         self.outcome = outcome
         if self.wake:
             self.wake.set()
@@ -74,14 +74,14 @@ class Connection:
         self._frames = frames
         self._counters = counters
         self._timeout = timeout
-        self._awaited: dict[str | None, _Awaited] = {}
+        self._pending: dict[str | None, _Pending] = {}
         self._reading = False
         self._write_lock = anyio.Lock(fast_acquire=True)
 
     @property
     def abandoned(self) -> int:
-        """How many replies are still due to callers that have gone."""
-        return sum(awaited.abandoned for awaited in self._awaited.values())
+        """How many replies are still to be read whose callers were cancelled."""
+        return sum(pending.abandoned for pending in self._pending.values())
 
     async def greet(self) -> Greeting:
         """Read the frame that opens the connection."""
@@ -93,7 +93,7 @@ class Connection:
         if is_greeting(element):
             self.last_heard = monotonic()
             return read_greeting(xml, element)
-        raise _refusal_to_greet(Response(xml, element, INTERPRETER))
+        raise _greeting_error(Response(xml, element, INTERPRETER))
 
     async def exchange(
         self,
@@ -103,24 +103,24 @@ class Connection:
         fence: Callable[[], None] | None = None,
     ) -> Reply:
         """Send a frame and return its reply. `fence` may raise `NotSent` at the last moment."""
-        awaited = _Awaited(command)
+        pending = _Pending(command)
         started = monotonic()
-        # Pipelined replies come one after another, and each has its time.
-        limit = self._timeout * (len(self._awaited) + 1)
+        # Pipelined replies come in order, so allow one time-out for each command ahead of this.
+        limit = self._timeout * (len(self._pending) + 1)
         try:
             with anyio.move_on_after(limit):
-                await self._write(xml, client_trid, awaited, fence)
-                await self._wait_for(awaited)
+                await self._write(xml, client_trid, pending, fence)
+                await self._wait_for(pending)
         finally:
-            awaited.abandoned = True
-            self._pass_reading_on()
-        if awaited.outcome is None:
-            awaited.outcome = TimedOut(f"timed out: no reply from {self.name} in {limit:g} s")
-            self.fail(awaited.outcome)
-        if isinstance(awaited.outcome, EppError):
-            raise awaited.outcome
+            pending.abandoned = True
+            self._wake_next_reader()
+        if pending.outcome is None:
+            pending.outcome = TimedOut(f"timed out: no reply from {self.name} in {limit:g} s")
+            self.fail(pending.outcome)
+        if isinstance(pending.outcome, EppError):
+            raise pending.outcome
         self._counters.count_reply(monotonic() - started)
-        return awaited.outcome
+        return pending.outcome
 
     async def send_last_request(self, xml: bytes) -> None:
         """Send a logout over HTTPS, where the session outlives a connection that has failed."""
@@ -132,59 +132,59 @@ class Connection:
         self,
         xml: bytes,
         client_trid: str | None,
-        awaited: _Awaited,
+        pending: _Pending,
         fence: Callable[[], None] | None,
     ) -> None:
         async with self._write_lock:
             if self.broken:
                 raise NotSent(f"the connection to {self.name} was lost")
             self._counters.commands += 1
-            self._awaited[client_trid] = awaited
-            self._record("sent", xml, [awaited])
+            self._pending[client_trid] = pending
+            self._record("sent", xml, [pending])
             try:
                 if fence:  # After the log and the frame hook, which can take any time.
                     fence()
                 await self.transport.send(xml)
             except (NotSent, Deferred, HttpRefusal):
-                self._awaited.pop(client_trid, None)
+                self._pending.pop(client_trid, None)
                 raise
             except EppError as error:
                 self.fail(error)
             except BaseException:
-                # Part of a frame may be out, and nothing can follow that. The caller may only
-                # have timed out, so its own command is not marked as cut.
-                self._awaited.pop(client_trid, None)
+                # Part of the frame may have been written, so the connection is unusable. This
+                # command is removed first, so that a time-out is not reported as a hang-up.
+                self._pending.pop(client_trid, None)
                 self.fail(ConnectionCut(f"a write to {self.name} was interrupted"))
                 raise
 
-    async def _wait_for(self, awaited: _Awaited) -> None:
-        while awaited.outcome is None:
+    async def _wait_for(self, pending: _Pending) -> None:
+        while pending.outcome is None:
             if self._reading:
-                awaited.wake = anyio.Event()
-                await awaited.wake.wait()
+                pending.wake = anyio.Event()
+                await pending.wake.wait()
             else:
                 await self._read_one()
 
-    def _pass_reading_on(self) -> None:
+    def _wake_next_reader(self) -> None:
         if not self._reading:
-            for awaited in self._awaited.values():
-                if awaited.wake and not awaited.abandoned:
-                    awaited.wake.set()
+            for pending in self._pending.values():
+                if pending.wake and not pending.abandoned:
+                    pending.wake.set()
                     return
 
     async def drain(self, seconds: float) -> bool:
-        """Read and drop the replies of callers that have gone. Say whether all of them came."""
+        """Read and drop the replies of cancelled callers. Say whether all of them came."""
         with anyio.move_on_after(seconds):
-            while self._awaited:
+            while self._pending:
                 await self._read_one()
-        return not (self._awaited or self.broken)
+        return not (self._pending or self.broken)
 
     async def resume(self) -> Reply | EppError | None:
-        """Wait, for as long as its caller would have, for the outcome of an abandoned command."""
-        awaited = next(iter(self._awaited.values()), None)
+        """Wait up to `timeout` for the outcome of a command whose caller was cancelled."""
+        pending = next(iter(self._pending.values()), None)
         if not await self.drain(self._timeout):
             self.fail(TimedOut(f"timed out: no reply from {self.name}"))
-        return awaited.outcome if awaited else None
+        return pending.outcome if pending else None
 
     async def _read_one(self) -> None:
         self._reading = True
@@ -193,60 +193,60 @@ class Connection:
         except TransportError as error:
             self.fail(error)
         except ProtocolError as error:
-            # The fault goes to the command whose turn it was. The others are merely cut off.
-            if self._awaited:
-                self._awaited.pop(next(iter(self._awaited))).settle(error)
+            # The faulty reply is the oldest command's. The others get a lost connection.
+            if self._pending:
+                self._pending.pop(next(iter(self._pending))).finish(error)
             self.fail(ConnectionCut(f"{self.name} was dropped after a faulty reply"))
         finally:
             self._reading = False
 
     def _deliver(self, xml: bytes) -> None:
         self.last_heard = monotonic()
-        self._record("received", xml, self._awaited.values())
-        if all(isinstance(each.command, BatchCheck) for each in self._awaited.values()):
+        self._record("received", xml, self._pending.values())
+        if all(isinstance(each.command, BatchCheck) for each in self._pending.values()):
             element, folded = parse_folded(xml)
         else:
             element, folded = parse_frame(xml), {}
         if is_greeting(element):
-            if None not in self._awaited:
+            if None not in self._pending:
                 raise ProtocolError("the server answered a command with a greeting")
-            self._awaited.pop(None).settle(read_greeting(xml, element))
+            self._pending.pop(None).finish(read_greeting(xml, element))
             return
         response: Response[Any] = Response(xml, element, INTERPRETER, folded=folded)
-        key = self._answered_by(response)
-        awaited = self._awaited.get(key)
-        logging_in = awaited and awaited.command and awaited.command.verb == "login"
-        if (response.code >= 2500 and not logging_in) or (response.code == 2002 and not awaited):
+        key = self._client_trid_of(response)
+        pending = self._pending.get(key)
+        logging_in = pending and pending.command and pending.command.verb == "login"
+        if (response.code >= 2500 and not logging_in) or (response.code == 2002 and not pending):
             raise ConnectionCut(f"{self.name} ended the session with result {response.code}")
-        if awaited is None:
+        if pending is None:
             raise ProtocolError(f"the reply answers another command: its clTRID is {key!r:.80}")
-        del self._awaited[key]
-        response.command = awaited.command
-        awaited.settle(response)
-        if awaited.abandoned and awaited.command and not (awaited.command.is_query or logging_in):
-            verb, subject = awaited.command.verb, awaited.command.subject
+        del self._pending[key]
+        response.command = pending.command
+        pending.finish(response)
+        if pending.abandoned and pending.command and not (pending.command.is_query or logging_in):
+            verb, subject = pending.command.verb, pending.command.subject
             log.warning(
                 "abandoned %s %s (clTRID %s) ended in %d", verb, subject, key, response.code
             )
 
-    def _answered_by(self, response: Response[Any]) -> str | None:
+    def _client_trid_of(self, response: Response[Any]) -> str | None:
         """Return the clTRID of the command that a reply answers."""
-        echoed, oldest = response.client_trid, next(iter(self._awaited), None)
-        if echoed is not None and (echoed in self._awaited or is_our_client_trid(echoed)):
+        echoed, oldest = response.client_trid, next(iter(self._pending), None)
+        if echoed is not None and (echoed in self._pending or is_our_client_trid(echoed)):
             return echoed
         # Replies come in order (RFC 5734 section 3). A registry that cannot read a command
-        # cannot echo its id either, and writes none or a stand-in.
-        return oldest if not response.ok or (echoed is None and len(self._awaited) == 1) else echoed
+        # cannot echo its id either, and writes none or a placeholder.
+        return oldest if not response.ok or (echoed is None and len(self._pending) == 1) else echoed
 
     def fail(self, error: EppError) -> None:
         """Give up the connection, and tell everyone who waits on it."""
         self.broken = True
         self.transport.abort()
-        awaited, self._awaited = self._awaited, {}
-        for each in awaited.values():
-            each.settle(copy.copy(error))
+        pending, self._pending = self._pending, {}
+        for each in pending.values():
+            each.finish(copy.copy(error))
 
-    def _record(self, direction: Direction, xml: bytes, involved: Iterable[_Awaited]) -> None:
+    def _record(self, direction: Direction, xml: bytes, involved: Iterable[_Pending]) -> None:
         if self._frames is None and not wire_log.isEnabledFor(logging.DEBUG):
             return
         secrets = [text for each in involved if each.command for text in each.command.secrets()]
@@ -259,7 +259,7 @@ class Connection:
             wire_log.debug("%s %s %s", self.name, arrow, printable(masked or withheld))
 
 
-def _refusal_to_greet(response: Response[Any]) -> EppError:
+def _greeting_error(response: Response[Any]) -> EppError:
     """Return the error for a server that opens with a result instead of a greeting."""
     if response.code == 2502:
         return SessionLimit(response)

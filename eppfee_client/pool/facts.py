@@ -12,21 +12,21 @@ Value = TypeVar("Value")
 
 
 class Fact(Generic[Value]):
-    """One belief about a registry. Each change is logged."""
+    """One thing learned about a registry. Each change is logged."""
 
     def __init__(self, label: str, value: Value) -> None:
         self.value = value
         self._label = label
 
     def learn(self, value: Value, evidence: str) -> None:
-        """Believe a value from now on."""
+        """Use this value from now on."""
         if value != self.value:
             self.value = value
             log.info("%s is now %s: %s", self._label, value, evidence)
 
 
 class Refusals(Fact[Value]):
-    """What a registry has refused. No later command tests it, so it is forgotten in an hour."""
+    """What a registry has refused. We stop sending it, and try it again after an hour."""
 
     def __init__(self, label: str, nothing: Value) -> None:
         super().__init__(label, nothing)
@@ -34,7 +34,7 @@ class Refusals(Fact[Value]):
         self._since = 0.0
 
     def current(self) -> Value:
-        """Return what is still believed."""
+        """Return the value, which is reset once it is an hour old."""
         if not self.value:
             self._since = monotonic()
         elif monotonic() - self._since > 3600:
@@ -43,7 +43,7 @@ class Refusals(Fact[Value]):
 
 
 class RegistryFacts:
-    """All the beliefs about one registry account, each with the value that it starts from."""
+    """All the facts about one registry account, each with its starting value."""
 
     def __init__(self, settings: Settings) -> None:
         def fact(what: str, value: Value) -> Fact[Value]:
@@ -67,7 +67,7 @@ class RegistryFacts:
         self.http_opening = fact("the request that opens a session", settings.http_opening)
 
     def note_account_currency(self, currency: str | None, evidence: str) -> None:
-        """Note the currency of a receipt or a balance, which beats a guessed one."""
+        """Note the currency of a receipt or a balance, which replaces a guessed one."""
         if currency and currency != self.account_currency.value:
             self.account_currency.learn(currency, evidence)
             if self.check_currency.value:

@@ -16,7 +16,7 @@ log = logging.getLogger("eppfee_client.client")
 
 Direction = Literal["sent", "received"]
 
-_MOST_WAITING = 10_000
+_MAX_BACKLOG = 10_000
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -41,7 +41,7 @@ FrameHook = Callable[[Frame], Awaitable[object] | object]
 
 
 class FrameRecorder:
-    """Calls the hook. An async one is awaited in order in a task that no command waits for."""
+    """Calls the hook. An async one is awaited in a background task, one frame after another."""
 
     def __init__(self, hook: FrameHook, account: str, timeout: float) -> None:
         self._hook = hook
@@ -53,8 +53,8 @@ class FrameRecorder:
 
     def record(self, direction: Direction, xml: str, session: str) -> None:
         """Report a frame that is already masked. This never raises."""
-        if len(self._waiting) >= _MOST_WAITING:
-            log.error("on_frame is %d frames behind, and misses one", _MOST_WAITING)
+        if len(self._waiting) >= _MAX_BACKLOG:
+            log.error("on_frame is %d frames behind, and misses one", _MAX_BACKLOG)
             return
         now = datetime.now(UTC)
         frame = Frame(
@@ -92,4 +92,4 @@ class FrameRecorder:
                 log.error("on_frame missed the last %d frame(s)", len(self._waiting) + 1)
                 await self._tasks.aclose()
                 for call in filter(inspect.iscoroutine, self._waiting):
-                    call.close()  # Or Python warns of each one that it was never awaited.
+                    call.close()  # Avoids a "never awaited" warning for each.

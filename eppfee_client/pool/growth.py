@@ -1,4 +1,4 @@
-"""Growing the pool, and holding back when the registry will not have more sessions."""
+"""Opening more sessions, and backing off when the registry refuses them."""
 
 import logging
 from time import monotonic
@@ -15,9 +15,11 @@ from eppfee_client.runtime.backoff import Backoff
 
 log = logging.getLogger("eppfee_client.pool")
 
+#: Seconds between requests for a lease, while a shared quota has none free.
 CLAIM_INTERVAL = 0.1
 
-_SHORTEST_PATIENCE = 2.0
+# The least time, in seconds, that an extra session gets to open while another one works.
+_MIN_EXTRA_TIMEOUT = 2.0
 
 
 class PoolGrowth:
@@ -31,25 +33,27 @@ class PoolGrowth:
         self._quota = quota
         self._counters = counters
         self._reconnect = Backoff(0.05, 1)
-        self._patience = _SHORTEST_PATIENCE
-        self._under_way: dict[anyio.CancelScope, bool] = {}
+        self._extra_timeout = _MIN_EXTRA_TIMEOUT
+        # The logins in progress, and whether each may be cut short. A password change may not.
+        self._opening: dict[anyio.CancelScope, bool] = {}
         self._stopped = False
 
     async def open(self, deadline: float | None, new_password: str | None) -> Session | None:
-        """Return a new session, held alone. None means to wait for one of the others instead.
+        """Return a new, exclusive session, or None if the caller should wait for an open one.
 
-        With no deadline it is a spare, for which no other process has to give one up.
+        `deadline` is None for a session that only fills `min_connections`. No other process is
+        asked to give one up for that.
         """
         queue = self._queue
         session = None
         try:
             with anyio.CancelScope() as scope:
-                self._under_way[scope] = new_password is None
-                self._limit_patience()
+                self._opening[scope] = new_password is None
+                self._limit_extra_logins()
                 if not self._stopped and (lease := await self._claim(deadline)):
                     session = await self._connect(lease, new_password)
             if scope.cancelled_caught and not self._stopped:
-                self._note_failure(f"no further session came in {self._patience:.0f} s")
+                self._note_failure(f"no further session came in {self._extra_timeout:.0f} s")
         except EppError as error:
             if isinstance(error, PoolTimeout) or (
                 new_password is not None and not isinstance(error, SessionLimit | TransportError)
@@ -57,13 +61,13 @@ class PoolGrowth:
                 raise
             self._note_failure(str(error))
             if not queue.sessions and queue.opening == 1:
-                # One failure answers for the whole queue, so that an outage is not met by a storm.
+                # Every waiter gets this error. Otherwise each would try a connection of its own.
                 queue.fail_waiters(error)
                 raise
         finally:
-            del self._under_way[scope]
+            del self._opening[scope]
             queue.give_back("open")
-        self._limit_patience()
+        self._limit_extra_logins()
         return session
 
     async def _connect(self, lease: str, new_password: str | None) -> Session:
@@ -71,15 +75,15 @@ class PoolGrowth:
         session = await self._factory.open(lease, new_password, self._queue.add)
         self._queue.add(self._queue.take(session))
         self._queue.growth.reset()
-        self._patience = max(_SHORTEST_PATIENCE, 4 * (monotonic() - started))
+        self._extra_timeout = max(_MIN_EXTRA_TIMEOUT, 4 * (monotonic() - started))
         return session
 
-    def _limit_patience(self) -> None:
-        """While a session works, no caller sits out a whole time-out for a further one."""
+    def _limit_extra_logins(self) -> None:
+        """If a session works, cut slow logins short, so that their callers can use that one."""
         if any(session.usable and session.logged_in for session in self._queue.sessions):
-            for scope, is_optional in self._under_way.items():
+            for scope, is_optional in self._opening.items():
                 if is_optional:
-                    scope.deadline = min(scope.deadline, anyio.current_time() + self._patience)
+                    scope.deadline = min(scope.deadline, anyio.current_time() + self._extra_timeout)
 
     async def _claim(self, deadline: float | None) -> str | None:
         queue = self._queue
@@ -108,7 +112,7 @@ class PoolGrowth:
             log.warning("carrying on with %d session(s): %s", len(queue.sessions), cause)
 
     def note_use(self, session: Session) -> None:
-        """Count a session that was lost before it answered anything as one that did not open."""
+        """Back off from reconnecting if a session broke before it answered any command."""
         if session.has_answered:
             self._reconnect.reset()
         elif session.connection.broken:
@@ -117,5 +121,5 @@ class PoolGrowth:
     def stop(self) -> None:
         """Give up the sessions that are being opened, and open no more."""
         self._stopped = True
-        for scope in self._under_way:
+        for scope in self._opening:
             scope.cancel()

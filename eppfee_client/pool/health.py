@@ -13,18 +13,18 @@ from eppfee_client.runtime.cache import BoundedCache
 
 log = logging.getLogger("eppfee_client.pool")
 
-# A hold ends by itself, in case its trials fail for a reason of their own.
+# A hold also expires, since its trial checks may keep failing for an unrelated reason.
 _HOLD_SECONDS = 60.0
 _UNSERVED_TLD_SECONDS = 600.0
 
 
 class Trouble(NamedTuple):
-    """What the registry fails. A `question` or a `tld` of None means all of them."""
+    """Which checks the registry fails. A `question` or a `tld` of None means all of them."""
 
     error: EppError
     question: Question | None = None
     tld: str | None = None
-    #: It has never worked, though other checks do, so callers are told without retries.
+    #: These checks have never passed, though others do. Callers get the error with no retries.
     is_lasting: bool = False
     #: Only this TLD is refused, so its names get an error each, and no call raises.
     is_about_names: bool = False
@@ -32,7 +32,7 @@ class Trouble(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Hold:
-    """While it is in force, only trials go out, one at a time, when `backoff` allows."""
+    """An open breaker: only trial checks are sent, one at a time, when `backoff` allows."""
 
     trouble: Trouble
     backoff: Backoff
@@ -81,12 +81,12 @@ class Health:
             hold.trouble = hold.trouble._replace(error=error)
 
     def forget(self) -> None:
-        """Lift every hold, because what they rest on has changed."""
+        """Lift every hold: the first check has passed, or checks are now written differently."""
         while self._holds:
             self._holds.popitem()[1].until = 0
 
     def note_well(self, question: Question, tld: str) -> None:
-        """Forget the trouble, and its pauses, once a caller's own check has passed."""
+        """Drop the holds that cover a check which has passed, and their back-off."""
         for scope in _scopes(question, tld) if self._holds else ():
             if hold := self._holds.pop(scope, None):
                 hold.until = 0

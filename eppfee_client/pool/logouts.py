@@ -1,6 +1,8 @@
-"""Telling a forgotten login from a refusal that only looks like one."""
+"""Finding out whether a refusal means that the registry has logged the session out."""
 
+from collections.abc import Awaitable, Callable
 from time import monotonic
+from typing import TypeVar
 
 from eppfee_client.models.errors import CommandError, EppError
 from eppfee_client.pool.session import Session
@@ -9,9 +11,11 @@ from eppfee_client.replies.refusals import MAY_MEAN_LOGGED_OUT
 from eppfee_client.runtime.backoff import Backoff
 from eppfee_client.transport.base import HttpRefusal
 
+Result = TypeVar("Result")
+
 
 class LoggedOut(Exception):
-    """A command met a session whose login the registry had forgotten."""
+    """A command was refused because the registry had logged its session out."""
 
     def __init__(self, refusal: EppError) -> None:
         self.refusal = refusal
@@ -24,24 +28,32 @@ def _looks_logged_out(error: EppError) -> bool:
 
 
 class LogoutDetector:
-    """Asks the same session something else: registries use 2002 for much more than a logout."""
+    """Confirms a logout with a second command, since registries also use 2002 for other faults."""
 
     def __init__(self) -> None:
         self._last_logout = 0.0
-        # Where new logins are answered the same way, they are tried ever more seldom.
-        self._useless_logins = Backoff(2, 60)
+        # If new sessions get the same refusal, logging in again does not help, so we back off.
+        self._relogin_backoff = Backoff(2, 60)
 
-    async def is_logged_out(self, session: Session, error: EppError) -> bool:
-        """Say whether this error means that the session needs a new login."""
+    async def run(self, job: Callable[[Session], Awaitable[Result]], session: Session) -> Result:
+        """Run a job. Raise `LoggedOut` in place of an error that a new login may cure."""
+        try:
+            return await job(session)
+        except EppError as error:
+            if await self._is_logged_out(session, error):
+                raise LoggedOut(error) from None
+            raise
+
+    async def _is_logged_out(self, session: Session, error: EppError) -> bool:
         if not _looks_logged_out(error):
             return False
         if not session.logged_in:
             return True
         is_replacement = session.opened > self._last_logout > 0 and not session.has_succeeded
-        if is_replacement and self._useless_logins.remaining:
+        if is_replacement and self._relogin_backoff.remaining:
             return False
         try:
-            # It needs a login, names no object and changes nothing.
+            # A poll request needs a login, names no object and changes nothing.
             await session.send(PollRequest())
         except EppError as second:
             if _looks_logged_out(second):
@@ -50,9 +62,9 @@ class LogoutDetector:
                 return False
             session.retire()
             if is_replacement:
-                self._useless_logins.failed()
+                self._relogin_backoff.failed()
             else:
-                self._useless_logins.reset()
+                self._relogin_backoff.reset()
             self._last_logout = monotonic()
             return True
         return False

@@ -1,4 +1,4 @@
-"""The pool. Callers do all its work, so it is correct without a background task."""
+"""The session pool. Its work runs in the callers' own tasks, so it needs no background task."""
 
 import math
 import os
@@ -36,10 +36,14 @@ from eppfee_client.transport.base import NotSent
 Result = TypeVar("Result")
 Job = Callable[[Session], Awaitable[Result]]
 
-# A session is not handed to another process sooner than this, or logins would crowd out the work.
-_SHORTEST_USE_SECONDS = 2.0
-# How soon the death of a warm session is noticed.
+# Seconds. If processes that share a quota swapped sessions sooner, they would do little but log in.
+_MIN_AGE_FOR_HANDOVER = 2.0
+# With `min_connections`, idle sessions are checked for a hang-up this often.
 _WATCH_SECONDS = 0.25
+
+
+def _process_and_loop() -> tuple[int, object]:
+    return os.getpid(), anyio.lowlevel.current_token()
 
 
 class Pool:
@@ -63,10 +67,11 @@ class Pool:
             )
         )
         self.factory = SessionFactory(settings, quota, self.counters, self.facts)
-        #: Counts the callers that wait for a shared command instead of for a session.
+        #: Set by the check scheduler, whose callers wait in its queue instead of in ours.
         self.count_other_waiters: Callable[[], int] = lambda: 0
         self._queue = SessionQueue(settings.max_connections, settings.pipeline)
-        self._home: tuple[int, object] | None = None
+        # The process and the event loop that first used the pool.
+        self._owner: tuple[int, object] | None = None
         self.is_closed = False
         self._closing = Wakeup()
         self._logouts = LogoutDetector()
@@ -82,7 +87,7 @@ class Pool:
         return Stats(
             sessions=len(queue.sessions),
             idle=len(queue.idle),
-            waiting=len(queue.waiters) + self.count_other_waiters(),
+            waiting=self._count_waiters(),
             sessions_opened=counters.sessions_opened,
             connect_failures=counters.connect_failures,
             commands=counters.commands,
@@ -92,6 +97,9 @@ class Pool:
             max_latency=counters.max_latency if counters.replies else None,
         )
 
+    def _count_waiters(self) -> int:
+        return len(self._queue.waiters) + self.count_other_waiters()
+
     @property
     def negotiated(self) -> Services | None:
         """What the latest login negotiated; None before it."""
@@ -100,13 +108,13 @@ class Pool:
     async def services(self) -> Services:
         """Return what was negotiated, logging in first if that never happened."""
 
-        async def look(session: Session) -> Services:
+        async def services_of(session: Session) -> Services:
             return session.services
 
-        return self.negotiated or await self.query(look)
+        return self.negotiated or await self.query(services_of)
 
     async def check_health(self) -> None:
-        """Raise unless a logged-in session answers now, and another one could be opened."""
+        """Raise if no logged-in session answers now, or if the password has been refused."""
         asked = monotonic()
 
         async def probe(session: Session) -> None:
@@ -119,7 +127,7 @@ class Pool:
         await self.factory.raise_if_refused()
 
     async def query(self, job: Job[Result]) -> Result:
-        """Run a job that changes nothing, again and on other sessions if need be."""
+        """Run a job that changes nothing, and retry it after a transient failure."""
         return await self.retry.run(partial(self.query_once, job))
 
     async def ask(self, query: Command[Result]) -> Response[Result]:
@@ -135,7 +143,7 @@ class Pool:
     async def query_once(
         self, job: Job[Result], *, exclusive: bool = False, priority: Priority | None = None
     ) -> Result:
-        """Run a job that changes nothing, once more only if the login was forgotten."""
+        """Run a job that changes nothing. Repeat it only if its session had been logged out."""
         try:
             return await self.lend(job, exclusive=exclusive, priority=priority)
         except LoggedOut:
@@ -156,26 +164,26 @@ class Pool:
         opened_after: float | None = None,
         new_password: str | None = None,
     ) -> Result:
-        """Run a job once, or raise `LoggedOut`. A session older than `opened_after` is replaced."""
+        """Run a job once on a session. Raise `LoggedOut` if the registry had logged that out.
+
+        An `exclusive` job is not pipelined with others. A session that was opened before
+        `opened_after` is first replaced, with a login that sets `new_password` if that is given.
+        """
         priority = default_priority.get() if priority is None else priority
         while True:
             session = await self._acquire(exclusive, priority, opened_after, new_password)
             if not self.settings.rate or await self._wait_for_rate_slot(session, priority):
                 break
         try:
-            try:
-                result = await job(session)
-            except EppError as error:
-                if await self._logouts.is_logged_out(session, error):
-                    raise LoggedOut(error) from None
-                raise
+            result = await self._logouts.run(job, session)
         except Exception:
             self._growth.note_use(session)
             await self._release(session)
             raise
         except BaseException:
             if session.connection.transport.outlives_connection and not self.is_closed:
-                # It needs a logout, for which a cancelled caller has no time. The next one does it.
+                # Closing an HTTPS session takes a logout, which a cancelled task cannot await.
+                # The next caller that gets the session closes it.
                 self._queue.give_back(session)
             else:
                 await self._release(session)
@@ -199,18 +207,18 @@ class Pool:
         return has_slot
 
     async def change_password(self, new_password: str) -> None:
-        """Change the password with one login, and prove it with another."""
+        """Change the password with one login, and confirm the change with another."""
         passwords, username = self.factory.passwords, self.settings.username
 
-        async def nothing_more(session: Session) -> None:
-            """The logins have done it."""
+        async def do_nothing(session: Session) -> None:
+            """Opening the session has already changed the password."""
 
         try:
             await self.retry.run(
-                partial(self.lend, nothing_more, opened_after=math.inf, new_password=new_password)
+                partial(self.lend, do_nothing, opened_after=math.inf, new_password=new_password)
             )
         except EppError as error:
-            if not passwords.is_unproved(new_password):
+            if not passwords.is_unconfirmed(new_password):
                 raise
             doubt = f"no login could show it ({error}): try the new one first"
         else:
@@ -225,7 +233,7 @@ class Pool:
         )
 
     async def sleep(self, seconds: float) -> None:
-        """Wait, but not past the closing of the pool."""
+        """Sleep, but wake as soon as the pool is closed."""
         with anyio.move_on_after(0 if self.is_closed else seconds):
             await self._closing.wait()
 
@@ -233,18 +241,16 @@ class Pool:
         """Refuse a closed client, and one whose sockets belong to another loop or process."""
         if self.is_closed:
             raise ClientClosed("the client is closed: make a new one")
-        here = (os.getpid(), anyio.lowlevel.current_token())
-        if self._home is None:
-            self._home = here
-        elif here != self._home:
+        self._owner = self._owner or _process_and_loop()
+        if self._owner != _process_and_loop():
             raise ClientClosed(
                 "the client belongs to another event loop, or to the process before a fork: "
                 "make a new one here, or use BlockingClient"
             )
 
     def check_room(self) -> None:
-        """Refuse a caller for whom the queue has no room."""
-        if len(self._queue.waiters) + self.count_other_waiters() >= self.settings.max_waiting:
+        """Raise `PoolTimeout` if `max_waiting` callers are already waiting."""
+        if self._count_waiters() >= self.settings.max_waiting:
             raise PoolTimeout(
                 f"{self.settings.max_waiting:,} callers are already waiting for a session: "
                 "start fewer at once, or raise max_waiting"
@@ -268,17 +274,19 @@ class Pool:
         queue = self._queue
         deadline = monotonic() + self.settings.pool_timeout
         alone = exclusive or opened_after is not None
-        was_first = False
+        # A caller whose grant came to no session goes back to the head of the queue.
+        had_grant = False
         while True:
-            grant = queue.grant(alone) if was_first or not queue.waiters else None
-            grant = grant or await self._wait(alone, priority, deadline, was_first)
-            was_first = True
+            grant = queue.grant(alone) if had_grant or not queue.waiters else None
+            grant = grant or await self._wait(alone, priority, deadline, had_grant)
+            had_grant = True
             if isinstance(grant, Session) and not grant.exclusive:
                 return grant
             if isinstance(grant, Session) and await self._keep_or_close(grant, opened_after):
                 session: Session | None = grant
             else:
-                # Or callers whose deadline is shorter than a login would never get a session.
+                # Shielded: if every caller's deadline is shorter than a login takes, no login
+                # would ever finish.
                 with anyio.CancelScope(shield=priority is Priority.DEADLINE):
                     session = await self._growth.open(deadline, new_password)
             if session:
@@ -328,13 +336,16 @@ class Pool:
 
     async def _is_ready(self, session: Session) -> bool:
         await self.factory.finish_login(session)
-        # Longer than a reply takes, since a new login would take several times that.
-        patience = min(max(1.0, 3 * (self.counters.mean_latency or 0)), self.settings.timeout)
-        return await session.ready(self.settings.keepalive, patience)
+        # Waiting three round trips for an abandoned reply still costs less than a new login.
+        drain_timeout = min(max(1.0, 3 * (self.counters.mean_latency or 0)), self.settings.timeout)
+        return await session.ready(self.settings.keepalive, drain_timeout)
 
     async def _release(self, session: Session) -> None:
         session.has_rate_slot = False
-        if monotonic() - session.opened > _SHORTEST_USE_SECONDS and self._quota.take_request():
+        if (
+            monotonic() - session.opened > _MIN_AGE_FOR_HANDOVER
+            and self._quota.take_handover_request()
+        ):
             session.retire()
         if session.users == 1 and (self.is_closed or not session.usable):
             await self._discard(session)
@@ -342,7 +353,7 @@ class Pool:
             self._queue.give_back(session)
 
     async def _discard(self, session: Session) -> None:
-        # It keeps its place until it is closed, or the registry would see one too many.
+        # It counts towards `max_connections` until it is closed, since the registry counts it too.
         self._queue.take(session)
         try:
             await session.close()
@@ -351,7 +362,7 @@ class Pool:
 
     @property
     def missing_sessions(self) -> int:
-        """How many sessions are lacking from `min_connections`."""
+        """How many more sessions it takes to reach `min_connections`."""
         queue = self._queue
         return max(0, self.settings.min_connections - len(queue.sessions) - queue.opening)
 
@@ -360,7 +371,7 @@ class Pool:
         while not self.missing_sessions:
             await self._queue.changed.wait()
 
-    async def open_spare(self) -> bool:
+    async def open_missing(self) -> bool:
         """Open one of the missing sessions. Say whether that was done."""
         if not (self.missing_sessions and self._queue.may_open()):
             return False
@@ -370,22 +381,22 @@ class Pool:
         return session is not None
 
     async def keep_alive(self) -> None:
-        """Say hello on silent sessions, drop dead ones, and cede idle ones to other processes."""
+        """Say hello on silent sessions, drop dead ones, and free idle ones for other processes."""
         keepalive = self.settings.keepalive or math.inf
         interval = _WATCH_SECONDS if self.settings.min_connections else 15
-        interval = self._quota.sharing_interval or interval
+        interval = self._quota.handover_interval or interval
         while True:
             due = keepalive - max((each.silent_for for each in self._queue.idle), default=0)
             await anyio.sleep(max(0, min(due, keepalive / 4, interval)))
             for session in list(self._queue.sessions):
                 if not session.users:
-                    await self._tend(session, keepalive)
+                    await self._check_idle(session, keepalive)
 
-    async def _tend(self, session: Session, keepalive: float) -> None:
-        if session.silent_for > CLAIM_INTERVAL and self._quota.take_request():
+    async def _check_idle(self, session: Session, keepalive: float) -> None:
+        if session.silent_for > CLAIM_INTERVAL and self._quota.take_handover_request():
             session.retire()
-        has_news = session.usable and session.connection.transport.has_news()
-        if session.usable and session.silent_for < keepalive and not has_news:
+        has_input = session.usable and session.connection.transport.has_unread_input()
+        if session.usable and session.silent_for < keepalive and not has_input:
             return
         self._queue.take(session)
         try:
@@ -399,12 +410,12 @@ class Pool:
         await self._release(session)
 
     async def aclose(self) -> None:
-        """Let commands in flight finish, log out and hang up, all within a few seconds."""
+        """Give commands in flight `close_timeout` to finish, then log out and hang up."""
         if self.is_closed:
             return
         self.is_closed = True
-        if self._home and self._home != (os.getpid(), anyio.lowlevel.current_token()):
-            return  # The sockets are not ours to close.
+        if self._owner and self._owner != _process_and_loop():
+            return  # The sockets belong to another event loop, or to the parent of a fork.
         queue = self._queue
         queue.fail_waiters(ClientClosed("the client was closed"))
         self._growth.stop()

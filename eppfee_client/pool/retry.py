@@ -25,8 +25,8 @@ Result = TypeVar("Result")
 
 # A cut session is replaced within 0.1 s, and five attempts span 2 to 4 s.
 _WAIT = tenacity.wait_exponential(0.05, 10, 3) + tenacity.wait_random_exponential(0.05, 10, 3)
-_TAKEN = ("stop", "wait", "before", "after", "before_sleep")
-# What is safe to repeat, and which error the caller sees, are not for a setting to change.
+_ALLOWED = ("stop", "wait", "before", "after", "before_sleep")
+# The `retry` option may not change what is safe to repeat, or which error the caller sees.
 _IGNORED = ("retry", "reraise", "sleep", "retry_error_cls", "retry_error_callback")
 
 
@@ -38,7 +38,7 @@ def is_passing(error: BaseException | None, attempt: int = 1) -> bool:
         return error.code not in AUTHENTICATION_FAILED
     if isinstance(error, AuthenticationError):
         return False
-    # Registries also use 2400 for faults that never pass.
+    # Registries also use 2400 for permanent faults, so it gets three attempts at most.
     return isinstance(error, CommandError) and error.code == 2400 and attempt < 3
 
 
@@ -48,7 +48,7 @@ async def _call(strategy: Callable[..., Any], state: tenacity.RetryCallState) ->
 
 
 class Retry:
-    """The caller's stop and wait. What may be repeated is decided by whoever uses them."""
+    """The `retry` option: when to stop, and how long to wait. It does not say what to retry."""
 
     def __init__(
         self, option: RetryOption, counters: Counters, sleep: Callable[[float], Awaitable[None]]
@@ -56,11 +56,11 @@ class Retry:
         given: dict[str, Any] = {}
         count = 5
         if isinstance(option, tenacity.BaseRetrying):
-            given = {name: getattr(option, name) for name in _TAKEN}
+            given = {name: getattr(option, name) for name in _ALLOWED}
         elif isinstance(option, Mapping):
-            if unknown := set(option).difference(_TAKEN, _IGNORED):
-                raise InvalidArgument(f"retry takes {', '.join(_TAKEN)}; not {unknown.pop()!r}")
-            given = {name: option[name] for name in _TAKEN if name in option}
+            if unknown := set(option).difference(_ALLOWED, _IGNORED):
+                raise InvalidArgument(f"retry takes {', '.join(_ALLOWED)}; not {unknown.pop()!r}")
+            given = {name: option[name] for name in _ALLOWED if name in option}
         else:
             count = check_count(option, "retry")
         self.counters = counters
@@ -113,7 +113,8 @@ class Attempts:
 
     async def start(self) -> None:
         """Start the clock, before the first attempt."""
-        # A plain count has no clock and no hooks, and tenacity costs as much as a lone check.
+        # With a plain count, tenacity is set up only after a failure: that takes as much CPU as a
+        # whole check. A caller's own `stop` or hooks need it from the start.
         if not self._retry.is_plain_count:
             self._loop = self._retry.new_loop()
             self._attempt = await anext(self._loop)

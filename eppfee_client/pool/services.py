@@ -4,10 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import TypeVar
 
-from eppfee_client.extensions.login_security import (
-    LOGIN_SECURITY,
-    with_login_security,
-)
+from eppfee_client.extensions.login_security import LOGIN_SECURITY, with_login_security
 from eppfee_client.extensions.namestore import NAMESTORE, with_namestore
 from eppfee_client.pricing.dialects.dialect import Dialect
 from eppfee_client.protocol.command import Command, Context
@@ -30,7 +27,7 @@ def standard_uri(uri: str) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Services:
-    """What both sides know: the terms of one session."""
+    """The objects and extensions that one session declares at login."""
 
     greeting: Greeting
     dialect: Dialect | None
@@ -45,7 +42,7 @@ class Services:
             needed.add(LOGIN_SECURITY.uri)
         return [uri for uri in (*self.extensions, *self.objects) if standard_uri(uri) not in needed]
 
-    def fit(self, command: Command[Data]) -> Command[Data]:
+    def adapt(self, command: Command[Data]) -> Command[Data]:
         """Return a command as this registry's services require it to be written."""
         if NAMESTORE.uri in self.extensions:
             command = with_namestore(command)

@@ -36,7 +36,7 @@ _SET_RATE = "Some registries hang up on a client that sends too fast: if so, set
 
 
 class Session:
-    """A connection and what was negotiated on it. `SessionQueue` keeps `users` and `exclusive`."""
+    """A connection and its services. Only `SessionQueue` changes `users` and `exclusive`."""
 
     def __init__(
         self,
@@ -52,6 +52,7 @@ class Session:
         self.users = 0
         self.exclusive = False
         self.logged_in = False
+        #: Whether any command after the login has had a reply, and whether any has succeeded.
         self.has_answered = False
         self.has_succeeded = False
         #: Whether its holder has already waited until `rate` allows the next command.
@@ -75,12 +76,12 @@ class Session:
         """Take no new commands, and close when those in flight are done."""
         self._retired = True
 
-    def rest(self) -> None:
+    def mark_idle(self) -> None:
         """Note that nobody is using it, so that a shared quota may take it away."""
-        self._quota.rest(self._lease, self.connection.transport.abort)
+        self._quota.mark_idle(self._lease, self.connection.transport.abort)
 
     def registry_time(self) -> datetime:
-        """The time by the registry's clock. It errs on the early side."""
+        """Return the time by the registry's clock. It may be a little early, but never late."""
         greeted = self.services.greeting.server_date
         if greeted is None or greeted.year >= datetime.max.year:  # noqa: DTZ901
             return datetime.now(UTC)
@@ -95,11 +96,11 @@ class Session:
     ) -> Response[Data]:
         """Send a command and return its reply, or raise the registry's refusal.
 
-        `on_write` is awaited when its turn has come, and `fence` is called just before the first
-        byte. That may raise `NotSent`.
+        `on_write` is awaited after the wait for `rate`. `fence` is called just before the first
+        byte is written, and may stop the command by raising `NotSent`.
         """
         client_trid = client_trid or new_client_trid()
-        xml = self.services.fit(command).write(client_trid, self.services.context)
+        xml = self.services.adapt(command).write(client_trid, self.services.context)
         has_rate_slot, self.has_rate_slot = self.has_rate_slot, False
         if not has_rate_slot:
             await self._quota.pace()
@@ -139,17 +140,17 @@ class Session:
             return response
         raise command_error(response, command, self.services.context)
 
-    async def ready(self, keepalive: float | None, patience: float) -> bool:
-        """Make sure that a session which nobody is using can take a command.
+    async def ready(self, keepalive: float | None, drain_timeout: float) -> bool:
+        """Say whether an idle session can take a command, after a hello if it has been silent.
 
-        `patience` is how long to wait for the replies that cancelled callers left behind.
+        `drain_timeout` is how long to wait for the replies that cancelled callers left behind.
         """
-        self._quota.wake(self._lease)
+        self._quota.mark_busy(self._lease)
         if not (self.usable and self.logged_in):
             return False
-        if self.connection.abandoned and not await self.connection.drain(patience):
+        if self.connection.abandoned and not await self.connection.drain(drain_timeout):
             return False
-        if self.connection.transport.has_news():
+        if self.connection.transport.has_unread_input():
             self.connection.fail(NotSent("the registry closed the session"))
             return False
         if keepalive is None or self.silent_for < keepalive:
@@ -169,13 +170,14 @@ class Session:
     async def hang_up(self) -> None:
         """Log out if that is possible and quick, then close the connection."""
         self.retire()
-        self._quota.wake(self._lease)
+        self._quota.mark_busy(self._lease)
         transport = self.connection.transport
         try:
-            in_order = not (self.connection.broken or self.connection.abandoned)
-            # A cookie takes one command at a time, so one with an open request is left to expire.
-            by_cookie = transport.outlives_connection and not transport.has_open_request
-            if self.logged_in and (in_order or by_cookie):
+            is_clean = not (self.connection.broken or self.connection.abandoned)
+            # An HTTPS session takes one request at a time. If one is still open, no logout can be
+            # sent, and the session is left to expire.
+            is_free_https = transport.outlives_connection and not transport.has_open_request
+            if self.logged_in and (is_clean or is_free_https):
                 self.logged_in = False
                 with suppress(EppError), anyio.move_on_after(LOGOUT_SECONDS):
                     await self._log_out()
@@ -192,4 +194,4 @@ class Session:
             await self.connection.exchange(
                 logout.to_xml(client_trid=client_trid), client_trid, logout
             )
-            await self.connection.transport.end_politely()
+            await self.connection.transport.close_tls()

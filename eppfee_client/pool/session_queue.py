@@ -1,4 +1,4 @@
-"""Who holds which session, and who is next. Nothing here awaits, so nothing can be interrupted."""
+"""Who holds which session, and who is next. Nothing here awaits, so it cannot be cancelled."""
 
 import copy
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ class SessionQueue:
         self.waiters: PriorityLine[Waiter] = PriorityLine()
         #: How many sessions are being opened.
         self.opening = 0
-        #: After a session could not be opened, the pool makes do with those that it has.
+        #: The pause before the next extra session is opened, after one could not be.
         self.growth = Backoff(1, 64)
         #: Set when a session is given back, opened or closed.
         self.changed = Wakeup()
@@ -56,13 +56,13 @@ class SessionQueue:
     def grant(self, exclusive: bool) -> Grant | None:
         """Take an idle session, else permission to open one, else a place in a pipeline."""
         idle = self.idle
-        # One that still owes a cancelled caller a reply is the last choice.
+        # Prefer a session on which no cancelled caller's reply is still to be read.
         clear = [each for each in idle if not (each.logged_in and each.connection.abandoned)]
         if not clear and self.may_open():
             self.reserve()
             return "open"
         if idle:
-            # Held alone at first, while the taker makes sure that it still works.
+            # Exclusive at first, while the caller checks that the session still works.
             return self.take((clear or idle)[0])
         if exclusive or self._pipeline == 1:
             return None
@@ -73,7 +73,7 @@ class SessionQueue:
         return None
 
     def may_open(self) -> bool:
-        """Say whether there is room for another session, and no reason to hold back."""
+        """Say whether there is room for another session, and no failed login to back off from."""
         if len(self.sessions) + self.opening >= self._max_connections:
             return False
         if self.opening and self.growth.failures:
@@ -85,11 +85,11 @@ class SessionQueue:
         self.opening += 1
 
     def add(self, session: Session) -> None:
-        """Take in a new session, as idle."""
+        """Add a new session to the pool."""
         self.sessions.append(session)
 
     def take(self, session: Session) -> Session:
-        """Give a session to one user alone."""
+        """Give a session to one caller, for its exclusive use."""
         session.users, session.exclusive = 1, True
         return session
 
@@ -110,13 +110,13 @@ class SessionQueue:
             grant.users -= 1
             grant.exclusive = False
             if not grant.users:
-                grant.rest()
+                grant.mark_idle()
         else:
             self.opening -= 1
         self.serve()
 
     def join(self, waiter: Waiter, *, at_head: bool) -> None:
-        """Queue a caller. Bulk work that only waits for a rate slot gives its sessions up."""
+        """Queue a caller. An urgent one takes sessions from bulk work that waits for `rate`."""
         self.waiters.join(waiter, waiter.priority, at_head=at_head)
         self.serve()
         may_displace = waiter.priority < Priority.BULK and self._displaced_in_a_row < MOST_PASSES

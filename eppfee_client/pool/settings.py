@@ -110,7 +110,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         self._set_up_endpoint()
-        # By the registry's own name, since tunnels to different registries all begin at localhost.
+        # Not the URL's host, which is localhost for every registry that is behind a tunnel.
         self.account = f"{self.username}@{self.endpoint.name}"
         self.registry_attributes: dict[str, str | int] = {
             "server.address": self.endpoint.name,
@@ -152,7 +152,7 @@ class Settings:
         self.currency = to_currency(self.currency)
         self.extensions = check_each(self.extensions, partial(check_token, what="an extension URI"))
         if self.endpoint.scheme == "https":
-            self.pipeline = 1  # A cookie has one command in flight.
+            self.pipeline = 1  # An HTTPS session takes one request at a time.
 
     def _set_up_endpoint(self) -> None:
         endpoint = parse_url(self.url)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Stats:
     """A snapshot of a client's pool.
 
-    `sessions`, `idle` and `waiting` are counts of now; the others are totals since the start.
+    `sessions`, `idle` and `waiting` are current counts; the others are totals since the start.
     `commands` includes logins and hellos. Latencies are seconds from writing to the reply.
     """
 

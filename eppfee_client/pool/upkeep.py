@@ -12,27 +12,28 @@ from eppfee_client.runtime.backoff import Backoff
 
 log = logging.getLogger("eppfee_client.pool")
 
-# A registry that takes each login and then hangs up is as much in trouble as one that is down.
+# The back-off is reset only once the sessions have lasted this long, since a registry in trouble
+# may accept each login and then hang up.
 _STEADY_SECONDS = 10.0
-_LONGEST_START_SECONDS = 5.0
+_MAX_START_SECONDS = 5.0
 
 
 async def keep_sessions(pool: Pool, tasks: TaskGroup) -> None:
-    """Look after the pool's sessions for as long as these tasks run."""
+    """Start the keep-alive, and the task that keeps `min_connections` sessions open."""
     pool.check_usable()
     tasks.start_soon(pool.keep_alive)
     if pool.settings.min_connections:
         tasks.start_soon(_keep_warm, pool, tried := anyio.Event())
-        # Wait for the first round, though not for a registry that does not answer.
-        with anyio.move_on_after(_LONGEST_START_SECONDS):
+        # Wait for the first logins, but let the program start if the registry does not answer.
+        with anyio.move_on_after(_MAX_START_SECONDS):
             await tried.wait()
 
 
 async def _keep_warm(pool: Pool, tried: anyio.Event) -> None:
-    """Open missing sessions. Rounds that follow each other closely get ever longer pauses."""
+    """Open missing sessions, with longer pauses if they keep going missing."""
     backoff = Backoff(0.2, 30)
     while not pool.is_closed:
-        # One goes ahead, so that an outage costs one attempt a round.
+        # Open one first, so that an outage costs only one connection a round.
         if await _open_one(pool):
             async with anyio.create_task_group() as others:
                 for _ in range(pool.missing_sessions):
@@ -48,7 +49,7 @@ async def _keep_warm(pool: Pool, tried: anyio.Event) -> None:
 
 async def _open_one(pool: Pool) -> bool:
     try:
-        return await pool.open_spare()
+        return await pool.open_missing()
     except EppError as error:
         if not pool.is_closed:
             log.warning("min_connections: no session could be opened: %s", error)

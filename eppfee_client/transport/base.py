@@ -60,11 +60,11 @@ class Transport(Protocol):
     async def receive(self) -> bytes:
         """Return the next frame. Nothing is lost if this is cancelled."""
 
-    def has_news(self) -> bool:
+    def has_unread_input(self) -> bool:
         """Say, without waiting, whether the server has hung up or sent something unasked."""
 
-    async def end_politely(self) -> None:
-        """Tell the server that nothing more is coming, without waiting long for its answer."""
+    async def close_tls(self) -> None:
+        """Send TLS's close_notify, without waiting long for the server's own."""
 
     def abort(self) -> None:
         """Hang up at once, waking whoever is reading."""

@@ -164,10 +164,10 @@ class HttpsTransport:
         refusal.status = status
         return refusal
 
-    def has_news(self) -> bool:
+    def has_unread_input(self) -> bool:
         return False
 
-    async def end_politely(self) -> None:
+    async def close_tls(self) -> None:
         """Do nothing: httpx ends its own connections."""
 
     def abort(self) -> None:

@@ -72,10 +72,10 @@ class StreamTransport:
     def _cut(self) -> ConnectionCut:
         return ConnectionCut(f"{self._endpoint} closed the connection")
 
-    def has_news(self) -> bool:
+    def has_unread_input(self) -> bool:
         return self._decoder.has_bytes or is_readable(self._socket.fileno())
 
-    async def end_politely(self) -> None:
+    async def close_tls(self) -> None:
         if isinstance(self._stream, TLSStream):
             # This sends close_notify at once. Many servers never send theirs.
             with anyio.move_on_after(0.05), suppress(*BROKEN):

@@ -295,7 +295,7 @@ async def test_sessions_that_open_side_by_side_share_one_refusal():
 
 
 async def test_a_lost_session_is_replaced_although_further_ones_were_refused(monkeypatch):
-    monkeypatch.setattr(lockout, "MOST_REFUSALS", 1)
+    monkeypatch.setattr(lockout, "MAX_REFUSALS", 1)
     answers = [reply(), reply(code=2501, message="Connection limit reached"), reply()]
     with Scripted(priced, login=lambda command: answers.pop(0)) as server:
         async with connect(server, min_connections=2) as client:

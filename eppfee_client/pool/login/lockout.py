@@ -6,7 +6,7 @@ from time import monotonic
 
 from eppfee_client.models.errors import CommandError, SessionLimit, with_advice
 
-MOST_REFUSALS = 3
+MAX_REFUSALS = 3
 PAUSE_SECONDS = 900.0
 
 
@@ -33,15 +33,17 @@ class LockoutGuard:
         self._error, self._credentials, self._sessions = error, credentials, sessions
         self._refused_at = monotonic()
 
-    def objection(self, credentials: object, sessions: int, asked_at: float) -> CommandError | None:
-        """Return the error to raise instead of a login that was asked for at that time."""
+    def blocking_error(
+        self, credentials: object, sessions: int, asked_at: float
+    ) -> CommandError | None:
+        """Return the error to raise instead of logging in, or None if the login may be sent."""
         if self._error is None or credentials != self._credentials:
             return None
         if isinstance(self._error, SessionLimit) and sessions < self._sessions:
             return None  # This login only replaces a session that the registry had allowed.
         pause = self._refused_at + PAUSE_SECONDS - monotonic()
-        if self._count >= MOST_REFUSALS and pause > 0:
+        if self._count >= MAX_REFUSALS and pause > 0:
             wait = f"the next is tried in {math.ceil(pause / 60)} min"
             return with_advice(self._error, f"After {self._count} refused logins in a row, {wait}")
-        # Sessions that were being opened side by side share one refusal.
+        # A login that was already waiting when another was refused gets the same error.
         return copy.copy(self._error) if asked_at < self._refused_at else None

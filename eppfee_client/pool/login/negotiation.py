@@ -6,9 +6,7 @@ from eppfee_client.extensions.allocation_token import ALLOCATION
 from eppfee_client.extensions.balance import BALANCE_URIS
 from eppfee_client.extensions.idn import idn_format
 from eppfee_client.extensions.launch import LAUNCH
-from eppfee_client.extensions.login_security import (
-    LOGIN_SECURITY,
-)
+from eppfee_client.extensions.login_security import LOGIN_SECURITY
 from eppfee_client.extensions.namestore import NAMESTORE
 from eppfee_client.extensions.notices import NOTICE_URIS
 from eppfee_client.extensions.rgp import RGP

@@ -15,12 +15,13 @@ from eppfee_client.transport.base import NotSent
 
 log = logging.getLogger("eppfee_client.pool")
 
-_NEITHER = (
+_BOTH_REFUSED = (
     "After the password change, the registry refuses both the new password and the old one: "
     "ask it to reset the account's password"
 )
-# If both passwords are refused within this time, the new one is not merely late.
-_SAME_MOMENT_SECONDS = 30.0
+# If the old password is refused this soon after the new one, the new one gets no second try:
+# too little time has passed for it to have become valid.
+_RETRY_NEW_AFTER_SECONDS = 30.0
 
 
 async def _ask(source: PasswordSource, timeout: float) -> str:
@@ -60,6 +61,8 @@ class Passwords:
         # The new password of a change, if it was refused. Nomulus takes it only ten minutes later.
         self._not_yet_valid: str | None = None
         self._retry_new_after = math.inf
+        # The state that `cancel_change` goes back to.
+        self._undo: tuple[str, str | None, str | None, dict[str, AuthenticationError]]
 
     @property
     def refusal(self) -> AuthenticationError | None:
@@ -83,12 +86,12 @@ class Passwords:
             self.current, self.has_worked = value, False
         self._last_read = value
 
-    def to_replace_with(self, new_password: str) -> str | None:
+    def old_password_for(self, new_password: str) -> str | None:
         """Return the password that a change logs in with, or None if it was already sent."""
-        # A careful caller saves the new password, where the source finds it, before the change.
+        # The source may already give the new password, if the caller saved it before the change.
         return self._before_source if self.current == new_password else self.current
 
-    def is_unproved(self, password: str) -> bool:
+    def is_unconfirmed(self, password: str) -> bool:
         """Say whether the password may have been set, and no login has shown if it was."""
         return self._before_change is not None and self.current == password
 
@@ -115,11 +118,11 @@ class Passwords:
         self._refusals[self.current] = AuthenticationError(response, advice)
         if self._before_change is not None:
             self._not_yet_valid = self.current
-            self._retry_new_after = monotonic() + _SAME_MOMENT_SECONDS
+            self._retry_new_after = monotonic() + _RETRY_NEW_AFTER_SECONDS
             self.current, self._before_change = self._before_change, None
         elif self._not_yet_valid is not None and monotonic() >= self._retry_new_after:
             self.current, self._not_yet_valid = self._not_yet_valid, None
             self._refusals.pop(self.current, None)
         if self._not_yet_valid is not None and self.refusal:
-            self._refusals[self.current] = AuthenticationError(response, _NEITHER)
+            self._refusals[self.current] = AuthenticationError(response, _BOTH_REFUSED)
             self._not_yet_valid = None

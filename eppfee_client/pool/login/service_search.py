@@ -33,8 +33,8 @@ class ServiceSearch:
 
     def refused(self, named: Sequence[str], optional: Sequence[str]) -> bool:
         """Note a refusal that may be about services. Say whether another login is worth it."""
-        # A refusal that quotes several URIs only echoes our login. One that quotes a single URI
-        # is believed, but pricing is dropped only when no optional service is left.
+        # A refusal that quotes several URIs only echoes our login. If it quotes a single URI, that
+        # one is dropped; but the pricing extension only when no optional service is left.
         if len(named) == 1 and (named[0] in optional or not optional):
             self._drop(named)
             self._untested = self._untested if optional else []

@@ -80,7 +80,7 @@ class SessionFactory:
         self, settings: Settings, quota: Quota, counters: Counters, facts: RegistryFacts
     ) -> None:
         self.services: Services | None = None
-        #: Whether a login is sent again with fewer services, if the password may be the cause.
+        #: Whether to retry with fewer services after a refusal that may also be about the password.
         self.risks_second_login = True
         self.passwords = Passwords(settings.password)
         hook = settings.on_frame
@@ -107,7 +107,7 @@ class SessionFactory:
         """Return a logged-in session that holds the lease. On failure the lease is given back.
 
         If this is cancelled with the login on its way, `keep` gets the session. Its reply must
-        still be read, or impatient callers would offer a wrong password again and again.
+        still be read, or callers with short time-outs would keep sending a wrong password.
         """
         attempt, may_repeat = _Attempt(None), True
         try:
@@ -123,7 +123,7 @@ class SessionFactory:
                     if attempt.connection:
                         await attempt.connection.transport.aclose()
                 # A change is sent once, unless it was refused for the services that it declared.
-                if attempt.new_password and self.passwords.is_unproved(attempt.new_password):
+                if attempt.new_password and self.passwords.is_unconfirmed(attempt.new_password):
                     new_password = None
         except BaseException:
             connection = attempt.connection
@@ -138,14 +138,14 @@ class SessionFactory:
 
     async def _try(self, attempt: _Attempt, lease: str, new_password: str | None) -> Session | None:
         """Connect and log in. Return None if it takes another connection to get a session."""
-        if self._objection(attempt, new_password):
+        if self._blocking_error(attempt, new_password):
             async with self._login_lock:
                 await self._prepare(attempt, new_password)
         attempt.connection, greeting = await self._connect_and_greet(attempt.tls)
         async with self._login_lock:
             await self._prepare(attempt, new_password)
             attempt.password = self.passwords.current
-            if new_password and (old := self.passwords.to_replace_with(new_password)):
+            if new_password and (old := self.passwords.old_password_for(new_password)):
                 attempt.password, attempt.new_password = old, new_password
             services = negotiate(greeting, self._settings, self._search.left_out())
             attempt.session = session = Session(
@@ -161,43 +161,44 @@ class SessionFactory:
     async def _prepare(self, attempt: _Attempt, new_password: str | None) -> None:
         """Bring the password up to date, and raise if no login may be sent with it."""
         await self._read_password()
-        if error := self._objection(attempt, new_password):
+        if error := self._blocking_error(attempt, new_password):
             raise copy.copy(error)
 
     async def _read_password(self) -> None:
-        # First, because that reply is about the password that is still the current one.
+        # Read a pending login's reply first, or its refusal would be blamed on the next password.
         await self._finish_unanswered()
         await self.passwords.read_source(self._settings.timeout)
 
-    def _objection(self, attempt: _Attempt, new_password: str | None) -> CommandError | None:
-        old = new_password and self.passwords.to_replace_with(new_password)
+    def _blocking_error(self, attempt: _Attempt, new_password: str | None) -> CommandError | None:
+        old = new_password and self.passwords.old_password_for(new_password)
         # An expired password is refused until it is changed, so a change may still try it.
         if not old and self.passwords.refusal:
             return self.passwords.refusal
         credentials = old or self.passwords.current, attempt.tls, self._demands_login_security
-        return self._guard.objection(credentials, self._count_sessions(), attempt.started)
+        return self._guard.blocking_error(
+            credentials, len(self._live_connections()), attempt.started
+        )
 
-    def _count_sessions(self) -> int:
-        self._logged_in = [each for each in self._logged_in if not each.broken]
-        return len(self._logged_in)
+    def _live_connections(self) -> list[Connection]:
+        return [each for each in self._logged_in if not each.broken]
 
     async def _credentials_changed_since(self, attempt: _Attempt) -> bool:
         """Say whether the certificate or the password was replaced while an attempt failed."""
         if attempt.new_password:
             return False
         if attempt.password and self.passwords.refusal:
-            async with self._login_lock:
-                await self._read_password()
-            return self.passwords.refusal is None
+            return await self._refusal_after_rereading() is None
         return self._settings.tls_context() is not attempt.tls
 
     async def raise_if_refused(self) -> None:
         """Raise if the password was refused, and its source has no other."""
-        if self.passwords.refusal:
-            async with self._login_lock:
-                await self._read_password()
-            if refusal := self.passwords.refusal:
-                raise copy.copy(refusal)
+        if self.passwords.refusal and (refusal := await self._refusal_after_rereading()):
+            raise copy.copy(refusal)
+
+    async def _refusal_after_rereading(self) -> AuthenticationError | None:
+        async with self._login_lock:
+            await self._read_password()
+        return self.passwords.refusal
 
     async def finish_login(self, session: Session) -> None:
         """Read the reply to the login of a session whose caller was cancelled."""
@@ -221,8 +222,7 @@ class SessionFactory:
 
     def _note_success(self, attempt: _Attempt, session: Session, response: Response[Any]) -> None:
         session.logged_in = True
-        self._count_sessions()
-        self._logged_in.append(session.connection)
+        self._logged_in = [*self._live_connections(), session.connection]
         self._search.accepted()
         self._guard.accepted()
         if attempt.new_password is None:
@@ -242,9 +242,10 @@ class SessionFactory:
             return greeting
 
     async def _connect_and_greet(self, tls: ssl.SSLContext | None) -> tuple[Connection, Greeting]:
+        """Open a connection. If an HTTPS server refuses the opening request, try the other kind."""
         opening = self._facts.http_opening
         try:
-            return await self._greeted(tls, opening.value)
+            return await self._open_connection(tls, opening.value)
         except (NotSent, HttpRefusal) as error:
             is_refusal = error.status == 405 if isinstance(error, HttpRefusal) else False
             is_refusal |= error.step == "greeting" and not error.transient
@@ -253,13 +254,13 @@ class SessionFactory:
             first = error
         other = "GET" if opening.value == "POST" else "POST"
         try:
-            greeted = await self._greeted(tls, other)
+            greeted = await self._open_connection(tls, other)
         except EppError:
             raise with_advice(first, "Both values of http_opening were tried") from None
         opening.learn(other, "the other one was refused")
         return greeted
 
-    async def _greeted(
+    async def _open_connection(
         self, tls: ssl.SSLContext | None, http_opening: str
     ) -> tuple[Connection, Greeting]:
         connection = await self._connect(tls, http_opening)
@@ -360,12 +361,13 @@ class SessionFactory:
         error = self._error_for(fault, attempt, services, response)
         if isinstance(error, AuthenticationError) or response.code in AUTHENTICATION_FAILED:
             kept = error if isinstance(error, CommandError) else AuthenticationError(response)
-            self._guard.refused(copy.copy(kept), credentials, self._count_sessions())
+            self._guard.refused(copy.copy(kept), credentials, len(self._live_connections()))
         return error
 
     def _error_for(
         self, fault: LoginFault, attempt: _Attempt, services: Services, response: Response[Any]
     ) -> Exception:
+        """Return the error for a refused login, or `_LogInAgain` if another one may pass."""
         has_extension = LOGIN_SECURITY.uri in services.extensions
         is_long = (
             max(len(attempt.password), len(attempt.new_password or "")) > LONGEST_PLAIN_PASSWORD
@@ -381,7 +383,7 @@ class SessionFactory:
                 return _LogInAgain()
             fault = LoginFault.CREDENTIALS
         if fault is LoginFault.ACCESS:
-            return AuthenticationError(response, "A later call can log in once that is mended")
+            return AuthenticationError(response, "A later call can log in once that is fixed")
         if fault is LoginFault.SERVICES_OR_CREDENTIALS and not self.risks_second_login:
             return CommandError(response, "The cause may be the password, or a declared service")
         if fault is not LoginFault.CREDENTIALS:

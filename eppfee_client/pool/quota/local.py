@@ -10,19 +10,23 @@ from eppfee_client.runtime.wakeup import Wakeup
 
 
 class Quota:
-    """Spaces commands evenly. The pool itself keeps to the session count."""
+    """Spaces commands evenly: each waits for a slot, the time at which `rate` allows it.
 
-    #: Seconds between looks at whether another process wants a session; None if none can.
-    sharing_interval: float | None = None
+    A lease is the right to have one session open. Here every lease is granted, since the pool
+    keeps to `max_connections` itself. `RedisQuota` shares the leases among processes.
+    """
+
+    #: How often, in seconds, to ask whether another process needs a session. None if not shared.
+    handover_interval: float | None = None
 
     def __init__(self, rate: float | None) -> None:
         self._interval = 1 / rate if rate else 0.0
         self._commands = 0
-        self._next_turn = 0.0
+        self._next_slot = 0.0
         self._paused_until = 0.0
-        self._line: PriorityLine[Wakeup] = PriorityLine()
+        self._waiters: PriorityLine[Wakeup] = PriorityLine()
         self._reserving = anyio.Lock(fast_acquire=True)
-        self._turn: float | None = None
+        self._slot: float | None = None
 
     @property
     def may_be_too_fast(self) -> bool:
@@ -30,48 +34,48 @@ class Quota:
         return not self._interval and self._commands > 20
 
     async def pace(self, priority: Priority = Priority.NORMAL) -> None:
-        """Wait for the next command's turn."""
+        """Wait until the next command may be sent."""
         while (delay := self._paused_until - monotonic()) > 0:
             await anyio.sleep(delay)
         self._commands += 1
         if not self._interval:
             return
-        line, place = self._line, Wakeup()
-        if not line and self._turn is not None and self._turn < monotonic():
-            # Its caller gave up. Taken late, it would fall too close to the next one.
-            self._turn = None
-        line.join(place, priority)
+        waiters, waiter = self._waiters, Wakeup()
+        if not waiters and self._slot is not None and self._slot < monotonic():
+            # This slot's caller gave up. Using it late would put two commands too close together.
+            self._slot = None
+        waiters.join(waiter, priority)
         try:
-            while not await self._wait_for_turn(place):
+            while not await self._wait_for_slot(waiter):
                 pass
         except BaseException:
-            line.leave(place)
+            waiters.leave(waiter)
             raise
         else:
-            line.pop()
-            self._turn = None
+            waiters.pop()
+            self._slot = None
         finally:
-            if line:
-                line.first.set()
+            if waiters:
+                waiters.first.set()
 
-    async def _wait_for_turn(self, place: Wakeup) -> bool:
-        """Say whether the turn is this caller's, or someone has passed it meanwhile."""
-        while self._line.first is not place:
-            await place.wait()
-        # One turn is reserved at a time, and goes to whoever is first when it comes.
+    async def _wait_for_slot(self, waiter: Wakeup) -> bool:
+        """Wait for the next slot. Return False if a more urgent caller has taken it meanwhile."""
+        while self._waiters.first is not waiter:
+            await waiter.wait()
+        # One slot is reserved at a time, and goes to whoever is first when it comes.
         async with self._reserving:
-            if self._turn is None or self._turn < monotonic() - self._interval:
-                delay = await self._reserve_turn()
-                self._turn = monotonic() + delay
-            turn = self._turn
-        await anyio.sleep(max(0, turn - monotonic()))
-        return self._line.first is place and self._turn == turn
+            if self._slot is None or self._slot < monotonic() - self._interval:
+                delay = await self._reserve_slot()
+                self._slot = monotonic() + delay
+            slot = self._slot
+        await anyio.sleep(max(0, slot - monotonic()))
+        return self._waiters.first is waiter and self._slot == slot
 
-    async def _reserve_turn(self) -> float:
+    async def _reserve_slot(self) -> float:
         now = monotonic()
-        turn = max(now, self._next_turn)
-        self._next_turn = turn + self._interval
-        return turn - now
+        slot = max(now, self._next_slot)
+        self._next_slot = slot + self._interval
+        return slot - now
 
     def pause(self, seconds: float) -> None:
         """Hold all commands back, because the registry asked for it."""
@@ -88,14 +92,14 @@ class Quota:
         """Say whether a lease is still good."""
         return True
 
-    def rest(self, lease: str, hang_up: Callable[[], None]) -> None:
+    def mark_idle(self, lease: str, hang_up: Callable[[], None]) -> None:
         """Note that a lease's session is idle. Any thread may call `hang_up` to end it."""
 
-    def wake(self, lease: str) -> None:
-        """Note that a lease's session is in use again, if it still `holds`."""
+    def mark_busy(self, lease: str) -> None:
+        """Note that a lease's session is in use again. The lease may have been lost meanwhile."""
 
-    def take_request(self) -> bool:
-        """Say whether another process is owed a session. A yes must be acted on."""
+    def take_handover_request(self) -> bool:
+        """Say whether to close a session for another process. A request is reported only once."""
         return False
 
     def release(self, lease: str) -> None:

@@ -28,7 +28,7 @@ _RENEWAL_SECONDS = 0.25
 _REDIS_TIMEOUT = 2.0
 # Redis may have restarted empty. Holders get this long to put their leases back.
 _GRACE_MILLISECONDS = 1500
-# A client that does not give an idle session up by itself has it cut after this long.
+# If another process has waited this long for one of our idle sessions, a thread hangs it up.
 _CUT_IDLE_AFTER_SECONDS = 1.0
 
 _NOW = """
@@ -39,11 +39,11 @@ local now = clock[1] * 1000 + clock[2] / 1000
 # KEYS: when the next command may go. ARGV: milliseconds between commands.
 # Returns microseconds to wait.
 _PACE = f"""{_NOW}
-local turn = math.max(now, tonumber(redis.call('GET', KEYS[1]) or 0))
-local following = turn + tonumber(ARGV[1])
+local slot = math.max(now, tonumber(redis.call('GET', KEYS[1]) or 0))
+local following = slot + tonumber(ARGV[1])
 local life = math.ceil(following - now) + 1000
 redis.call('SET', KEYS[1], string.format('%.3f', following), 'PX', life)
-return math.floor((turn - now) * 1000)
+return math.floor((slot - now) * 1000)
 """
 
 # KEYS: leases (a sorted set of "owner:id" by expiry), waiters (a hash of "since,expiry" by owner),
@@ -120,7 +120,7 @@ return result
 class RedisQuota(Quota):
     """Shares the rate and the session count. While Redis is down, nothing new is allowed."""
 
-    sharing_interval = _RENEWAL_SECONDS
+    handover_interval = _RENEWAL_SECONDS
 
     def __init__(self, url: str, *, account: str, rate: float | None, sessions: int) -> None:
         super().__init__(rate)
@@ -152,14 +152,14 @@ class RedisQuota(Quota):
         self._scripts = {
             each: self._redis.register_script(each) for each in (_PACE, _CLAIM, _RENEW)
         }
-        # Not anyio's shared threads, which may all be callers that wait for this client.
+        # Our own limiter: anyio's shared threads may all be taken by callers that wait for us.
         self._threads = anyio.CapacityLimiter(4)
         self._lock = threading.Lock()
         self._expiries: dict[str, float] = {}
         self._released: list[str] = []
         self._idle: dict[str, tuple[float, Callable[[], None]]] = {}
-        self._is_wanted = False
-        self._wanted_since = 0.0
+        self._handover_requested = False
+        self._requested_since = 0.0
         self._closing = False
         self._renew_now = threading.Event()
         self._renewer: threading.Thread | None = None
@@ -169,7 +169,7 @@ class RedisQuota(Quota):
         try:
             return command(*arguments)
         except self._refusal:
-            # Redis words this in several ways, and a new connection does no harm in any case.
+            # A demoted primary gives several different errors, so reconnect after any of them.
             self._redis.connection_pool.disconnect(inuse_connections=False)
             return command(*arguments)
 
@@ -191,7 +191,7 @@ class RedisQuota(Quota):
             step="quota",
         )
 
-    async def _reserve_turn(self) -> float:
+    async def _reserve_slot(self) -> float:
         return float(await self._call(_PACE, [self._rate_key], self._interval * 1000)) / 1e6
 
     async def claim(self, *, ask_others: bool = True) -> str | None:
@@ -217,12 +217,12 @@ class RedisQuota(Quota):
         # We stop using a lease early, so that it is unused when Redis gives it to another process.
         return self._expiries.get(lease, 0.0) - _REDIS_TIMEOUT > monotonic()
 
-    def rest(self, lease: str, hang_up: Callable[[], None]) -> None:
+    def mark_idle(self, lease: str, hang_up: Callable[[], None]) -> None:
         with self._lock:
             if lease in self._expiries:
                 self._idle[lease] = monotonic(), hang_up
 
-    def wake(self, lease: str) -> None:
+    def mark_busy(self, lease: str) -> None:
         with self._lock:
             self._idle.pop(lease, None)
 
@@ -234,15 +234,15 @@ class RedisQuota(Quota):
         with self._lock:
             due = monotonic() - _CUT_IDLE_AFTER_SECONDS
             lease = next((each for each, (since, _) in self._idle.items() if since < due), None)
-            if lease and self._is_wanted and self._wanted_since < due:
+            if lease and self._handover_requested and self._requested_since < due:
                 self._idle.pop(lease)[1]()
                 del self._expiries[lease]
                 self._released.append(lease)
-                self._is_wanted = False
+                self._handover_requested = False
 
-    def take_request(self) -> bool:
-        is_wanted, self._is_wanted = self._is_wanted, False
-        return is_wanted
+    def take_handover_request(self) -> bool:
+        requested, self._handover_requested = self._handover_requested, False
+        return requested
 
     def release(self, lease: str) -> None:
         with self._lock:
@@ -289,8 +289,8 @@ class RedisQuota(Quota):
             return
         result = self._on_primary(self._scripts[_RENEW], self._keys, [*self._arguments, *leases])
         with self._lock:
-            self._wanted_since = self._wanted_since if self._is_wanted else asked
-            self._is_wanted = bool(result[0])
+            self._requested_since = self._requested_since if self._handover_requested else asked
+            self._handover_requested = bool(result[0])
             for lease in leases:
                 if lease in self._expiries:
                     self._expiries[lease] = asked + LEASE_SECONDS if lease in result else 0.0
