@@ -212,6 +212,9 @@ async def test_a_cancelled_caller_leaves_no_reply_for_the_next(epp_sandbox, pipe
             tasks.start_soon(client.check, "gold.example")
             await until(lambda: epp_sandbox.counts["check"])
             tasks.cancel_scope.cancel()
+        if seconds is None:
+            # A command that is pipelined behind the stalled one would wait out its time-out.
+            await until(lambda: client.stats.idle)
         assert list((await client.execute(DomainCheck("plain.example"))).quotes) == [
             "plain.example"
         ]
