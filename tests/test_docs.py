@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ from tests.shared import ROOT
 from tests.support import environment
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RELEASES = ["032eaef", "1279425"]
 TROUBLESHOOTING = ROOT / "docs/troubleshooting.md"
 PUBLIC = {
     f"{package.__name__}.{name}": getattr(package, name)
@@ -52,6 +54,29 @@ def run(command, folder):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, pki):
+    run_examples(page, tmp_path, pki)
+
+
+def git(*arguments):
+    return subprocess.run(["git", *arguments], cwd=ROOT, capture_output=True, encoding="utf-8")
+
+
+def released_pages():
+    for commit in RELEASES:
+        paths = git("ls-tree", "-r", "--name-only", commit).stdout if shutil.which("git") else ""
+        pages = [path for path in paths.split() if re.fullmatch(r"(README|docs/.*)\.md", path)]
+        absent = pytest.param(commit, marks=pytest.mark.skip(reason=f"git has no {commit} here"))
+        yield from [f"{commit}:{page}" for page in pages] or [absent]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("released", list(released_pages()))
+def test_the_examples_of_earlier_releases_still_run(released, tmp_path, pki):
+    (page := tmp_path / "page.md").write_text(git("show", released).stdout)
+    run_examples(page, tmp_path, pki)
+
+
+def run_examples(page, tmp_path, pki):
     identity = pki.authority.issue_cert("reg1.example")
     identity.cert_chain_pems[0].write_to_path(tmp_path / "client.pem")
     identity.private_key_pem.write_to_path(tmp_path / "client.key")
