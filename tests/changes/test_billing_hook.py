@@ -116,3 +116,13 @@ def test_closing_a_blocking_client_during_a_recovery_leaves_the_outcome_unknown(
             time.sleep(0.01)
         client.close()
     assert (type(call.exception()), stages) == (OutcomeUnknown, ["intent", "unknown"])
+
+
+def test_a_plain_hook_of_a_blocking_client_may_return_a_coroutine(epp_sandbox):
+    async def store(stage):
+        stages.append(stage)
+
+    stages = []
+    with blocking(epp_sandbox, on_billing=lambda event: store(event.stage)) as client:
+        client.create("plain.example")
+    assert stages == ["intent", "applied"]

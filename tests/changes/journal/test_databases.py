@@ -1,7 +1,10 @@
 """PostgreSQL as people run it, and the ways in which they name it."""
 
 import logging
+import os
 import sqlite3
+import subprocess
+import sys
 import traceback
 from decimal import Decimal
 from functools import partial
@@ -243,3 +246,47 @@ async def test_nothing_is_sent_on_a_lease_that_may_have_expired(
     assert isinstance(result, outcome)
     assert [event.stage for event in events].count("not-applied") == slow_writes
     assert epp_sandbox.counts["create"] == (outcome is Receipt)
+
+
+FORKING = """
+import os, sys
+from eppfee_client import BlockingClient
+
+url, journal = sys.argv[1:]
+with BlockingClient(url, username="sandbox", password="sandbox-pw", journal=journal) as client:
+    client.create("plain.example", order="parent")
+    if os.fork() == 0:
+        client.renew("plain.example", order="child")
+        os._exit(0)
+    os.wait()
+    print(client.renew("plain.example", order="child").replayed)
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_shares_the_journal_and_not_its_connection(epp_sandbox, journal):
+    command = [sys.executable, "-c", FORKING, epp_sandbox.url, journal]
+    assert subprocess.check_output(command, text=True, timeout=60) == "True\n"
+    assert len(epp_sandbox.ledger) == 2
+
+
+@pytest.mark.slow
+async def test_nothing_is_sent_while_the_database_never_answers(epp_sandbox, postgres):
+    journal = postgres.new_database()
+    async with connect(epp_sandbox, journal=journal, timeout=2) as client:
+        await client.create("plain.example", order="first")
+        sql(
+            journal,
+            """CREATE FUNCTION hang() RETURNS trigger LANGUAGE plpgsql
+            AS $$ BEGIN PERFORM pg_sleep(60); END $$;
+            CREATE TRIGGER hang BEFORE INSERT ON eppfee_orders EXECUTE FUNCTION hang()""",
+        )
+        with pytest.raises(JournalError, match=r"no answer|statement timeout"):
+            await client.renew("plain.example", order="second")
+    assert epp_sandbox.counts["renew"] == 0
+
+
+def test_a_postgresql_journal_names_the_extra_that_it_needs(epp_sandbox, monkeypatch):
+    monkeypatch.setitem(sys.modules, "psycopg", None)
+    with pytest.raises(InvalidArgument, match=r"\[postgres\] extra"):
+        connect(epp_sandbox, journal="postgresql://127.0.0.1/shop")
