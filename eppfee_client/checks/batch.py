@@ -17,7 +17,7 @@ from eppfee_client.pool.health import Trouble
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.retry import Attempts
 from eppfee_client.pricing.quoting import LEFT_OUT
-from eppfee_client.replies.refusals import is_about_names
+from eppfee_client.replies.refusals import is_about_names, may_be_luck
 from eppfee_client.runtime.priority import Priority
 from eppfee_client.transport.base import TimedOut
 
@@ -42,9 +42,8 @@ class Batch:
     form_changes: int = 0
     #: Set if it may be larger than any batch that passed, to find the registry's limit.
     probe_size: int | None = None
-    #: When it took its names, and those of them that this client has changed since.
+    #: When it took its names.
     asked_at: float = 0.0
-    changed: set[str] = field(default_factory=set)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -165,8 +164,14 @@ class BatchRunner:
         # Until something passes, each further command is one of the caller's attempts.
         is_retrying = True
         last_error: EppError | None = error
+        # If this check never passed, a refusal is likely about its TLD. Callers in other TLDs wait
+        # for the verdict, so the search does not pause after one.
+        is_proven = any(each.is_like(failed) for each in case.controls)
+        is_exploring = not is_proven and bool(case.controls or untried)
         while not isinstance(step := next_step(case, results), Verdict):
-            if is_retrying and last_error and not is_about_names(last_error, failed.names):
+            is_free = is_exploring and not may_be_luck(last_error)
+            is_free = is_free or bool(last_error and is_about_names(last_error, failed.names))
+            if is_retrying and last_error and not is_free:
                 has_attempt = await attempts.again(last_error)
                 was_probe = not results and len(failed.names) > case.safe_size
                 if not (has_attempt or was_probe) and self._must_stop(last_error):

@@ -8,6 +8,7 @@ from eppfee_client.models.errors import EppError
 from eppfee_client.models.names import suffix_of
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pricing.question import Question
+from eppfee_client.pricing.quoting import Answers
 from eppfee_client.runtime.cache import BoundedCache
 
 #: Tried where a registry needs a currency, and there is no way to ask it which.
@@ -33,6 +34,7 @@ class CheckHistory:
         self._passed = BoundedCache(_MOST_REMEMBERED)
         self._currency_by_tld: BoundedCache[str, str | None] = BoundedCache(_MOST_REMEMBERED)
         self._labels: BoundedCache[object, str] = BoundedCache(_MOST_REMEMBERED)
+        self._priced_in: BoundedCache[object, str] = BoundedCache(_MOST_REMEMBERED)
         self._has_priced = False
         self._guesses: tuple[str, ...] = COMMON_CURRENCIES
         self._unsteady_until = 0.0
@@ -56,9 +58,17 @@ class CheckHistory:
         """
         return self._labels.get(_label_key(question, tld))
 
+    def priced_in(self, question: Question, tld: str) -> str | None:
+        """Return the currency of the latest amount that this TLD got when it was checked alone.
+
+        A label on a reply with no amounts may be only the registry's default.
+        """
+        return self._priced_in.get(_label_key(question, tld))
+
     def forget_label(self, question: Question, tld: str) -> None:
         """Have a TLD checked alone again, before it shares a command with others."""
         self._labels.pop(_label_key(question, tld), None)
+        self._priced_in.pop(_label_key(question, tld), None)
 
     def adopt(self, form: Check) -> None:
         """From now on, send checks as this one was sent: in its currency, or without the phase."""
@@ -86,8 +96,7 @@ class CheckHistory:
         self.any_passed, self.failures_in_a_row = True, 0
         is_usual = check.currency == self.usual_check(check.question, check.tld).currency
         if is_usual and not check.is_mixed:
-            label = result.answers.currency or self.label_of(check.question, check.tld)
-            self._labels[_label_key(check.question, check.tld)] = label or ""
+            self._note_currency(_label_key(check.question, check.tld), result.answers)
         if not (is_usual and check.with_phase and (name := result.proof)):
             return
         key = check.question, suffix_of(name)
@@ -98,6 +107,13 @@ class CheckHistory:
             # only that one may still be tried for checks that name none.
             self.any_priced, self._has_priced = True, self.lacks_currency(check.question)
             self._guesses = () if self._has_priced else tuple(filter(None, [prices[0].currency]))
+
+    def _note_currency(self, key: object, answers: Answers) -> None:
+        prices = (price for quote in answers.quotes.values() for price in quote.prices)
+        if currency := next((price.currency for price in prices if price.net), None):
+            self._priced_in[key] = currency
+        label = self._priced_in.get(key) or answers.currency or self._labels.get(key)
+        self._labels[key] = label or ""
 
     def note_bad_luck(self) -> None:
         """Note that a check failed, and passed when it was sent again."""

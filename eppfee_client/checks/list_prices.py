@@ -6,6 +6,7 @@ decides which of the lists may be used.
 
 import re
 from dataclasses import replace
+from decimal import Decimal
 
 from eppfee_client.extensions.allocation_token import AllocationToken
 from eppfee_client.extensions.launch import LAUNCH
@@ -15,7 +16,7 @@ from eppfee_client.models.quotes import Quote, class_says_premium
 from eppfee_client.pool.services import Services
 from eppfee_client.pricing.dialects.catalog import may_offer_pricing
 from eppfee_client.pricing.question import Ask, Question
-from eppfee_client.pricing.quoting import NO_PRICE, NO_PRICING
+from eppfee_client.pricing.quoting import NO_PRICE, NO_PRICING, SOMETHING_ELSE
 
 _says_reserved = re.compile(r"r[eé]serv|blocked|collision|restricted|token", re.IGNORECASE).search
 
@@ -39,7 +40,7 @@ def with_list_prices(
 
     `currencies` has the one that the caller asked for, and the registry's, where they are known.
     """
-    lacking = [ask for ask in question.asks if _lacks_price(quote, ask, services)]
+    lacking = [ask for ask in question.asks if _lacks_price(quote, ask)]
     if quote.error or not lacking:
         return quote
     try:
@@ -70,11 +71,14 @@ def with_list_prices(
     )
 
 
-def _lacks_price(quote: Quote, ask: Ask, services: Services) -> bool:
-    """A registry that prices some periods and not this one has refused it, so no list sells it."""
-    if services.dialect and services.dialect.cannot_ask(ask):
-        return True
-    return not any(each.command == ask.command and each.net is not None for each in quote.prices)
+def _lacks_price(quote: Quote, ask: Ask) -> bool:
+    """Say whether the registry stated no amount for this command, for any period.
+
+    If it stated one for another period, it has either refused this one or may charge more than the
+    list says.
+    """
+    prices = [each for each in quote.prices if each.command == ask.command]
+    return not any(each.net is not None or SOMETHING_ELSE in (each.reason or "") for each in prices)
 
 
 def _listed(
@@ -103,4 +107,15 @@ def _listed(
     if len(currencies) > 1:
         raise _NoListPrice(f"no price list can be in both {' and '.join(sorted(currencies))}")
     currency = min(currencies, default=None)
-    return lists.quote(name, commands=question.commands, period=question.periods, currency=currency)
+    listed = lists.quote(
+        name, commands=question.commands, period=question.periods, currency=currency
+    )
+    for ask in question.asks:
+        stated, on_list = (_amounts(each, ask) for each in (quote, listed))
+        if stated and on_list and max(stated) > max(on_list):
+            raise _NoListPrice(f"the registry's {ask.command} price is above the list's")
+    return listed
+
+
+def _amounts(quote: Quote, ask: Ask) -> list[Decimal]:
+    return [each.net for each in quote.prices if each.net is not None and ask.is_answered_by(each)]

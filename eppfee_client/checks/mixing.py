@@ -63,7 +63,7 @@ class Mixing:
             return None  # Each of these is about one TLD.
         if not self._has_one_label(lane):
             label = ""
-        elif not label:
+        elif not self._history.priced_in(question, tld):
             return None
         refused_periods = frozenset(self._periods.refused_in(question, tld))
         return label, self._history.usual_check(question, tld).currency, refused_periods

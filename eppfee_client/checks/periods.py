@@ -24,14 +24,18 @@ from eppfee_client.runtime.cache import BoundedCache
 Send = Callable[[Check], Awaitable[Answers]]
 
 _REMEMBERED_SECONDS = 3600
+# A refusal that does not mention the period may have been a throttle after all.
+_UNEXPLAINED_SECONDS = 60
+# If so many periods get no price and no reason mentions the period, the cause is something else.
+_MOST_FRUITLESS_PERIODS = 3
 
 
 class SeveralPeriods:
     """Remembers which periods each TLD refuses, and leaves them out of later checks."""
 
     def __init__(self) -> None:
-        # For each TLD and set of commands: the reason for each refusal, and when to forget them.
-        self._refused: BoundedCache[object, tuple[dict[Period, str], float]] = BoundedCache(2048)
+        # For each TLD and set of commands: the reason for each refusal, and when to forget it.
+        self._refused: BoundedCache[object, dict[Period, tuple[str, float]]] = BoundedCache(2048)
         # False while nothing passes, so that a registry in trouble gets no extra commands.
         self._may_split = True
 
@@ -39,10 +43,10 @@ class SeveralPeriods:
         """Return the question's periods that are left out in this TLD, each with the reason."""
         if not self._refused:
             return {}
-        reasons, until = self._refused.get(_key(question, tld), ({}, 0.0))
-        periods = question.periods or ()
-        found = {each: reasons[each] for each in periods if each in reasons}
-        return found if monotonic() < until and len(found) < len(periods) else {}
+        known = self._refused.get(_key(question, tld), {}).items()
+        periods, now = question.periods or (), monotonic()
+        found = {each: why for each, (why, until) in known if each in periods and now < until}
+        return found if len(found) < len(periods) else {}
 
     async def ask(self, send: Send, check: Check, dialect: Dialect | None) -> Answers:
         """Send a check, in as many commands as its periods need."""
@@ -83,33 +87,75 @@ class SeveralPeriods:
         """Add each period's answers to `parts`. Return the reasons for those that were refused."""
         refused: dict[Period, str] = {}
         errors: dict[Period, CommandError] = {}
-        for period in sorted(periods, key=lambda each: (each != ONE_YEAR, each.months)):
+        control: Check | None = None
+        for count, period in enumerate(_likeliest_first(periods), 1):
             try:
-                parts.append(await send(_only(check, [period])))
+                parts.append(await send(alone := _only(check, [period])))
             except CommandError as error:
-                # If the two likeliest periods fail too, the cause is something else.
-                if (errors and not parts) or check.is_mixed or not may_refuse_a_period(error):
+                if check.is_mixed or not may_refuse_a_period(error):
                     self._may_split = bool(parts)
                     raise
                 errors[period], refused[period] = error, f"refused: {error}"
             else:
+                control = control or alone
                 if reason := _reason_for_no_price(parts[-1]):
                     refused[period] = reason
-        if not errors and len(refused) == len(check.question.periods or ()):
+            is_fruitless = len(refused) == count >= _MOST_FRUITLESS_PERIODS
+            if is_fruitless and not speaks_of("period", refused[period]):
+                break
+        if control is None:
+            self._may_split = False
+            raise next(iter(errors.values()))
+        if not errors and len(refused) == count and not _has_a_price(parts[0], check.names):
             return refused  # These names have no price at all, which says nothing about periods.
-        for period, reason in refused.items():
-            if not check.is_mixed and await _is_refused_for_all(send, check, period):
-                self._remember(check, period, reason)
-            elif period in errors and check.names[1:]:
-                raise errors[period]  # It is about one of the names, and the search finds which.
+        if check.is_mixed:
+            return refused
+        for_all = await self._learn(send, check, control, refused, errors)
+        for period in errors.keys() - for_all:
+            # An ordinary name has this period. So the cause was bad luck, or one of the names.
+            try:
+                parts.append(await send(_only(check, [period])))
+                del refused[period]
+            except CommandError as error:
+                if check.names[1:] or not may_refuse_a_period(error):
+                    raise
         return refused
 
-    def _remember(self, check: Check, period: Period, reason: str) -> None:
+    async def _learn(
+        self,
+        send: Send,
+        check: Check,
+        control: Check,
+        refused: Mapping[Period, str],
+        errors: Mapping[Period, CommandError],
+    ) -> set[Period]:
+        """Remember and return the periods that are refused for every name in the TLD.
+
+        A throttle can look like a refused period. So a check that has passed, the `control`, is
+        sent before and after. If it fails now, its error is raised, and nothing is remembered.
+        """
+        if errors:
+            await send(control)
+        for_all = {each for each in refused if await _is_refused_for_all(send, check, each)}
+        if errors:
+            await send(control)
         key = _key(check.question, check.tld)
-        reasons, until = self._refused.get(key, ({}, 0.0))
-        if monotonic() >= until:
-            reasons, until = {}, monotonic() + _REMEMBERED_SECONDS
-        self._refused[key] = reasons | {period: reason}, until
+        for period in for_all:
+            is_explained = period not in errors or speaks_of("period", refused[period])
+            until = monotonic() + (_REMEMBERED_SECONDS if is_explained else _UNEXPLAINED_SECONDS)
+            self._refused[key] = self._refused.get(key, {}) | {period: (refused[period], until)}
+        return for_all
+
+
+def _likeliest_first(periods: Sequence[Period]) -> list[Period]:
+    """Order periods: a year, the shortest other, the longest, and then the rest."""
+    ordered = sorted(periods, key=lambda each: (each != ONE_YEAR, each.months))
+    return list(dict.fromkeys([*ordered[:2], ordered[-1], *ordered]))
+
+
+def _has_a_price(answers: Answers, names: Sequence[str]) -> bool:
+    prices = (price for name in names for price in answers.quotes[name].prices)
+    return any(price.net is not None and price.command in PER_YEAR for price in prices)
 
 
 def _key(question: Question, tld: str) -> object:

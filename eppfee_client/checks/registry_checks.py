@@ -12,7 +12,13 @@ from eppfee_client.checks.list_prices import is_ordinary_sale, with_list_prices
 from eppfee_client.checks.requests import Request
 from eppfee_client.checks.scheduler import Scheduler
 from eppfee_client.lists import Lists
-from eppfee_client.models.errors import ClientClosed, EppError, PoolTimeout, TransportError
+from eppfee_client.models.errors import (
+    ClientClosed,
+    EppError,
+    OutcomeUnknown,
+    PoolTimeout,
+    TransportError,
+)
 from eppfee_client.models.names import suffix_of
 from eppfee_client.models.quotes import Quote
 from eppfee_client.pool.pool import Pool
@@ -88,13 +94,17 @@ class RegistryChecks:
     def changing(self, name: str) -> Iterator[None]:
         """Reuse no answer about a name that was asked for before this block has ended."""
         self._changing[name] += 1
+        may_change_later = False
         try:
             yield
+        except BaseException as error:
+            may_change_later = isinstance(error, OutcomeUnknown) or not isinstance(error, EppError)
+            raise
         finally:
             self._changing[name] -= 1
             if not self._changing[name]:
                 del self._changing[name]
-            self.scheduler.note_change(name)
+            self.scheduler.recent.drop(name, may_change_later=may_change_later)
 
     def with_list_prices(self, quote: Quote, question: Question) -> Quote:
         """Add the prices that the registry did not state, where the price lists may give them."""

@@ -109,15 +109,9 @@ class Scheduler:
         if not any(group.request is request for batch in self._loaded for group in batch.groups):
             self._fail(request.groups.values(), error)
 
-    def note_change(self, name: str) -> None:
-        """Keep no answer about a name that was asked for before now."""
-        self.recent.drop(name)
-        for batch in self._loaded:
-            batch.changed.add(name)
-
     def _keep_answers(self, batch: Batch) -> None:
         for slot in batch.slots if self.recent.is_in_use else ():
-            if slot.group and isinstance(slot.outcome, Quote) and slot.name not in batch.changed:
+            if slot.group and isinstance(slot.outcome, Quote):
                 self.recent.keep(slot.outcome, slot.group.request.question, batch.asked_at)
 
     def _fail(self, groups: Iterable[Group], error: Exception) -> None:

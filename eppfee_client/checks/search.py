@@ -23,6 +23,8 @@ Value = TypeVar("Value")
 Steps = Generator[Check | AskBalance, Result, Value]
 Names = tuple[str, ...]
 
+_MOST_OTHER_TLDS = 50
+
 
 class Case(NamedTuple):
     """A check of one TLD that failed, and what the client knew at that time."""
@@ -75,14 +77,10 @@ def next_step(case: Case, results: Sequence[Result]) -> Check | AskBalance | Ver
     except _Found as found:
         verdict = found.args[0]
     else:
-        if len(results) < 40 + 16 * len(case.check.names):
+        if len(results) < 40 + 16 * len(case.check.names) + len(case.untried):
             return step
         verdict = Verdict(trouble=Trouble(search.error, tld=case.check.tld))
     return verdict._replace(saw_bad_luck=search.saw_bad_luck)
-
-
-def _is_alike(check: Check, other: Check) -> bool:
-    return (check.question, check.tld) == (other.question, other.tld)
 
 
 def _kind(error: EppError | None) -> object:
@@ -105,9 +103,9 @@ class _Search:
         #: Whether each command passed, in order.
         self.passed = [False]
         self.controls = [each for each in case.controls if each.names[0] not in self.unanswered]
-        self.is_proven = any(_is_alike(each, case.check) for each in case.controls)
+        self.is_proven = any(each.is_like(case.check) for each in case.controls)
         self.invented = case.check.of(invented_name(case.check.tld))
-        if self.is_proven and not any(_is_alike(each, case.check) for each in self.controls):
+        if self.is_proven and not any(each.is_like(case.check) for each in self.controls):
             self.controls.insert(0, self.invented)
         #: How long the registry needed before a control passed again.
         self.recovery_seconds = 0.0
@@ -195,7 +193,7 @@ class _Search:
             elif tld is None:
                 self.controls.insert(0, other)
                 return
-        spares = (each for each in others if _is_alike(each, control))
+        spares = (each for each in others if each.is_like(control))
         spare = next(spares, control.of(invented_name(control.tld)))
         if not (yield from self._passes(spare.plain())):
             raise _Found(Verdict(trouble=Trouble(error, tld=tld)))
@@ -204,7 +202,7 @@ class _Search:
             if (yield from self._passes(check)):
                 self.controls.insert(0, check)
                 return
-        if not (_is_alike(spare, self.check) and (yield from self._try_other_forms(spare.names))):
+        if not (spare.is_like(self.check) and (yield from self._try_other_forms(spare.names))):
             raise _Found(Verdict(trouble=Trouble(error, control.question, tld)))
 
     # Does the question work in this TLD at all?
@@ -274,7 +272,9 @@ class _Search:
         error = self.failed.get(self.check.names[:1], self.case.error)
         elsewhere = next((each for each in self.controls if each.question == question), None)
         scope: str | None = tld
-        for other in () if elsewhere else self.case.untried[:3]:
+        # One command for each TLD is what the callers would have cost a registry that is well.
+        untried = self.case.untried[: 3 if may_be_luck(self.error) else _MOST_OTHER_TLDS]
+        for other in () if elsewhere else untried:
             if (yield from self._passes(elsewhere := other if passes_plain else other.plain())):
                 break
             elsewhere, scope = None, None
@@ -321,7 +321,9 @@ class _Search:
     def _advice(self) -> str:
         question = self.check.question
         causes = [f"the phase {question.phase[0]!r}"] if question.phase else []
-        if self.case.lacks_currency:
+        if Wording(self.error).mentions("period"):
+            causes.append("the period")
+        elif self.case.lacks_currency:
             causes.append("a missing currency: set currency= to the account's")
         elif currency := question.currency or self.case.client_currency:
             causes.append(f"the currency {currency}: set currency= to the account's")

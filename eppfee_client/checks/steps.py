@@ -36,6 +36,10 @@ class Check(NamedTuple):
         """Return the same check for other names."""
         return self._replace(names=names)
 
+    def is_like(self, other: "Check") -> bool:
+        """Say whether both ask the same question in the same TLD."""
+        return (self.question, self.tld) == (other.question, other.tld)
+
     def plain(self) -> "Check":
         """Return a check of the same names that asks only whether they are available."""
         return Check(self.names, self.question._replace(asks=(), currency=None, phase=None))

@@ -183,7 +183,8 @@ class CheckPlan:
                 tiers[key] = quote if key in tiers else None
             else:
                 quotes[name] = Quote(name, error=LEFT_OUT)
-        of_prices = (price.currency for quote in quotes.values() for price in quote.prices)
+        shapes = (entry.shape for found in parts.values() for _, entry in found)
+        of_prices = (price.currency for shape in shapes for price in shape.terms.prices)
         currency = read_currency(responses[-1]) or next(filter(None, of_prices), None)
         return Answers(quotes, self._incomplete(quotes, availability, parts), currency)
 
@@ -264,18 +265,16 @@ class CheckPlan:
 
     def _fit(self, dialect: Dialect, ask: Ask, prices: Sequence[Price]) -> list[Price]:
         """Return the prices for an ask. One for another period or phase gives only a reason."""
+        offered = [price for price in prices if price.command == ask.command]
         reason = dialect.cannot_ask(ask)
-        if reason is None:
-            offered = [price for price in prices if price.command == ask.command]
-            fitting = [price for price in offered if ask.is_answered_by(price)]
-            if fitting or not offered:
-                return [
-                    replace(price, period=ask.period) if ask.period and not price.period else price
-                    for price in fitting
-                ]
-            other = offered[0]
-            reason = other.reason or (
-                f"{SOMETHING_ELSE}: {other.label}, "
-                f"{money_text(other.net, other.currency) or 'with no amount'}"
-            )
-        return [ask.without_price(reason)]
+        fitting = [] if reason else [price for price in offered if ask.is_answered_by(price)]
+        if fitting or not (offered or reason):
+            return [
+                replace(price, period=ask.period) if ask.period and not price.period else price
+                for price in fitting
+            ]
+        other = next((price for price in offered if price.net is not None), None)
+        if other and not (reason and ask.phase):
+            stated = f"{SOMETHING_ELSE}: {other.label}, {money_text(other.net, other.currency)}"
+            reason = _join([reason, stated])
+        return [ask.without_price(reason or offered[0].reason or NO_PRICE)]

@@ -94,6 +94,18 @@ async def test_an_answer_that_was_in_flight_during_a_change_is_not_kept(epp_sand
         assert (await client.check(NAME, max_age=60))[NAME].available is False
 
 
+async def test_no_answer_is_kept_while_a_cancelled_change_may_still_be_applied(epp_sandbox):
+    epp_sandbox.inject(Fault("stall", on="create"))
+    async with connect(epp_sandbox) as client:
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(client.create, NAME)
+            await until(lambda: sent(epp_sandbox, "create"))
+            tasks.cancel_scope.cancel()
+        assert (await client.check(NAME, max_age=60))[NAME].available
+        epp_sandbox.add_domain(NAME)
+        assert (await client.check(NAME, max_age=60))[NAME].available is False
+
+
 @pytest.mark.parametrize("age", [-1, "60", float("nan"), True])
 async def test_a_bad_age_is_refused(epp_sandbox, age):
     async with connect(epp_sandbox) as client:

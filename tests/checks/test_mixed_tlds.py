@@ -3,7 +3,7 @@
 import pytest
 
 from eppfee_client.testing import Fault, SandboxRegistry
-from tests.support import Scripted, asked_in, connect, priced, reply, sent
+from tests.support import Scripted, asked_in, connect, fee_check, priced, reply, sent
 
 pytestmark = pytest.mark.anyio
 
@@ -63,6 +63,37 @@ async def test_tlds_in_different_currencies_never_share_a_command():
         ["name2.eua", "name2.eub"],
         ["name2.usa", "name2.usb"],
     ]
+
+
+async def test_a_label_on_a_reply_with_no_price_does_not_let_tlds_mix():
+    def script(command):
+        first = asked_in(command)[0]
+        if first.startswith("taken"):
+            return fee_check("<reason>In use</reason>", first, avail=0, cd='avail="0"')
+        return priced(command, currency="JPY" if first.endswith(".jp") else "USD")
+
+    with Scripted(script) as server:
+        async with connect(server) as client:
+            await client.check(search("taken", ["us", "jp"]))
+            quotes = await client.check(search("name1", ["us", "jp"]))
+    assert [quote.price("create").currency for quote in quotes.values()] == ["USD", "JPY"]
+
+
+@pytest.mark.parametrize("unserved", [1, 4, 12])
+async def test_unserved_tlds_ahead_of_a_good_one_cost_no_retry(unserved):
+    def script(command):
+        return priced(command) if asked_in(command)[0].endswith(".good") else reply(code=2306)
+
+    pauses = []
+    retry = {"wait": lambda state: pauses.append(state) or 0}
+    with Scripted(script) as server:
+        async with connect(server, retry=retry) as client:
+            *refused, good = (
+                await client.check(search("name1", [*TLDS[:unserved], "good"]))
+            ).values()
+    assert good.price("create").net == 1
+    assert all(quote.error for quote in refused)
+    assert len(pauses) <= 1
 
 
 @pytest.mark.parametrize("refusal", [reply(code=2306), reply(code=2400), None], ids=str)

@@ -13,7 +13,7 @@ from eppfee_client import (
     Registries,
 )
 from eppfee_client.lists import ListError, read_standard_list
-from eppfee_client.testing import SandboxRegistry
+from eppfee_client.testing import SandboxRegistry, Tier
 from tests.support import (
     FEE,
     Scripted,
@@ -156,6 +156,24 @@ async def test_a_name_that_is_called_premium_never_gets_the_standard_price(both)
             with pytest.raises(PriceUnavailable, match="no premium list"):
                 await client.create("new.example", max_fee=100)
     assert not any("<create>" in command for command in server.commands)
+
+
+@pytest.mark.parametrize("dialect", ["premiumdomain-1.0", "charge-1.0"])
+async def test_an_outdated_list_never_undercuts_the_registrys_yearly_price(dialect, both):
+    with SandboxRegistry(dialects=[dialect], prices={"gold.example": Tier(5000)}) as sandbox:
+        async with connect(sandbox, price_lists=both) as client:
+            with pytest.raises(PriceUnavailable, match="5000"):
+                await client.create("gold.example", period=2, max_fee=2500)
+        assert sandbox.ledger == []
+
+
+@pytest.mark.parametrize("options", [{"period": 2}, {"commands": ["create", "renew"]}], ids=str)
+async def test_a_dear_price_with_no_class_keeps_the_standard_list_out(both, options):
+    dear = '<command name="create"><period unit="y">1</period><fee>5000</fee></command>'
+    with Scripted(fee_check(dear)) as server:
+        async with connect(server, price_lists=both) as client:
+            quote = (await client.check("a.example", **options))["a.example"]
+    assert ({each.source for each in quote.prices}, quote.premium) == ({"registry"}, None)
 
 
 async def test_lists_give_no_price_for_a_phase_a_token_a_reserved_name_or_a_failed_check(both):

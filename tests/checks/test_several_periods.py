@@ -4,7 +4,7 @@ import pytest
 
 from eppfee_client import InvalidArgument, PriceUnavailable
 from eppfee_client.testing import SandboxRegistry
-from tests.support import FEE, Scripted, asked_in, availability, connect, reply, sent
+from tests.support import FEE, Scripted, asked_in, availability, connect, fee_check, reply, sent
 
 pytestmark = pytest.mark.anyio
 
@@ -52,20 +52,20 @@ async def test_no_periods_at_all_is_refused(epp_sandbox):
             await client.check("gold.example", period=[])
 
 
-def refusing_five_years(way):
-    """A registry at which a year costs 10, in one of three ways of refusing five."""
+def refusing(way, refused=frozenset([5])):
+    """A registry at which a year costs 10, with one of three ways of refusing some periods."""
     period = '<period unit="y">{}</period>'.format
     why = "<reason>Period not allowed</reason>"
 
     def script(command):
         years = [int(each) for each in re.findall('unit="y">([0-9]+)<', command)]
-        if 5 in years and way == "the whole command":
+        if refused & {*years} and way == "the whole command":
             return reply(code=2004, message="Parameter value range error")
-        said = {n: why if n == 5 else f"<fee>{10 * n}</fee>" for n in years}
+        said = {n: why if n in refused else f"<fee>{10 * n}</fee>" for n in years}
         lines = [f'<command name="create">{period(n)}{said[n]}</command>' for n in years]
-        body = why if 5 in years and way == "all the prices" else "".join(lines)
+        body = why if refused & {*years} and way == "all the prices" else "".join(lines)
         entries = "".join(
-            f'<cd avail="{int(5 not in years)}"><objID>{name}</objID>{body}</cd>'
+            f'<cd avail="{int(not refused & {*years})}"><objID>{name}</objID>{body}</cd>'
             for name in asked_in(command)
         )
         fees = f'<chkData xmlns="{FEE}"><currency>USD</currency>{entries}</chkData>'
@@ -76,7 +76,7 @@ def refusing_five_years(way):
 
 @pytest.mark.parametrize("way", ["that price", "all the prices", "the whole command"])
 async def test_a_refused_period_costs_only_its_own_price(way):
-    with Scripted(refusing_five_years(way)) as server:
+    with Scripted(refusing(way)) as server:
         async with connect(server) as client:
             options = {"commands": "create", "period": [1, 2, 5]}
             first = await client.check(["a.example", "b.example"], **options)
@@ -86,8 +86,39 @@ async def test_a_refused_period_costs_only_its_own_price(way):
         assert (by_years(quote), quote.error) == ({1: 10, 2: 20, 5: None}, None)
         with pytest.raises(PriceUnavailable):
             quote.price("create", period=5)
-    assert before <= 5
+    assert before <= 7
     assert len(server.commands) == before + 1
+
+
+@pytest.mark.parametrize("way", ["all the prices", "the whole command"])
+async def test_refused_short_periods_do_not_cost_the_long_one(way):
+    with Scripted(refusing(way, {1, 2})) as server:
+        async with connect(server) as client:
+            quotes = await client.check("a.example", period=[1, 2, 5])
+    assert by_years(quotes["a.example"]) == {1: None, 2: None, 5: 50}
+
+
+@pytest.mark.parametrize("start", range(1, 5))
+async def test_a_throttle_is_not_remembered_as_a_refused_period(start):
+    well = refusing("nothing", set())
+
+    def script(command):
+        number = len(server.commands)
+        return reply(code=2306) if number == 1 or start < number <= start + 5 else well(command)
+
+    with Scripted(script) as server:
+        async with connect(server, retry=20) as client:
+            for name in ("a.example", "b.example"):
+                quotes = await client.check(name, period=[1, 2, 3, 5])
+                assert by_years(quotes[name]) == {1: 10, 2: 20, 3: 30, 5: 50}
+
+
+async def test_a_name_with_no_price_is_not_asked_for_every_period():
+    with Scripted(fee_check("<reason>Ask our sales team</reason>", cd='avail="0"')) as server:
+        async with connect(server) as client:
+            quotes = await client.check("a.example", period=range(1, 11))
+    assert quotes["a.example"].reason == "Ask our sales team"
+    assert len(server.commands) == 4
 
 
 async def test_a_refused_name_is_not_taken_for_a_refused_period(epp_sandbox):
@@ -103,4 +134,4 @@ async def test_a_registry_that_refuses_everything_is_not_asked_each_period():
         async with connect(server, retry=1) as client:
             with pytest.raises(Exception, match="2306"):
                 await client.check("a.example", period=range(1, 11))
-    assert len(server.commands) <= 7
+    assert len(server.commands) <= 8
