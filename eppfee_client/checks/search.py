@@ -270,7 +270,9 @@ class _Search:
         """No name has passed. Tell a refused TLD or question from a registry in trouble."""
         question, tld = self.check.question, self.check.tld
         error = self.failed.get(self.check.names[:1], self.case.error)
-        elsewhere = next((each for each in self.controls if each.question == question), None)
+        # What fails here must pass in another TLD: the question, or else a plain check.
+        failing = [question] if passes_plain else [question, self.check.plain().question]
+        elsewhere = next((each for each in self.controls if each.question in failing), None)
         scope: str | None = tld
         # One command for each TLD is what the callers would have cost a registry that is well.
         untried = self.case.untried[: 3 if may_be_luck(self.error) else _MOST_OTHER_TLDS]

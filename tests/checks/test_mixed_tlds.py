@@ -94,6 +94,7 @@ async def test_unserved_tlds_ahead_of_a_good_one_cost_no_retry(unserved):
     assert good.price("create").net == 1
     assert all(quote.error for quote in refused)
     assert len(pauses) <= 1
+    assert len(server.commands) <= 10 * unserved + 2
 
 
 @pytest.mark.parametrize("refusal", [reply(code=2306), reply(code=2400), None], ids=str)
