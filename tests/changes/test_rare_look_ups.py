@@ -34,6 +34,9 @@ def host(sponsor):
 
 RENEW = epp.DomainRenew("a.example", expires="2030-01-31")
 HOLD = epp.DomainUpdate("a.example", add_statuses=["clientHold"])
+UNHOLD = epp.DomainUpdate("a.example", remove_statuses=["clientHold"])
+NO_REGISTRANT = epp.DomainUpdate("a.example", registrant="")
+REGISTRANT = "<registrant>con-1</registrant>"
 NEW_CODE = epp.DomainUpdate("a.example", auth_code="another-Code-1")
 NEW_HOST = epp.HostCreate("ns.example.net")
 REQUEST = epp.DomainTransfer("a.example", auth_code="secret")
@@ -50,6 +53,10 @@ CASES = {
     "an update was queued before": (HOLD, UPDATING, UPDATING, "unknown"),
     "an updated domain is hidden": (HOLD, info(), HIDDEN, "unknown"),
     "a status was set before": (HOLD, *[info(status("clientHold"))] * 2, "repeated"),
+    "a status is gone": (UNHOLD, info(status("clientHold")), info(), "recovered"),
+    "a status has stayed": (UNHOLD, *[info(status("clientHold"))] * 2, "repeated"),
+    "a registrant is gone": (NO_REGISTRANT, info(REGISTRANT), info(), "recovered"),
+    "a registrant has stayed": (NO_REGISTRANT, info(REGISTRANT), info(REGISTRANT), "repeated"),
     "a code is not shown": (NEW_CODE, info(), info(), "unknown"),
     "a host was there before": (NEW_HOST, host("reg1"), host("reg1"), "repeated"),
     "a host went to another": (NEW_HOST, ABSENT, host("other"), "repeated"),
@@ -140,6 +147,16 @@ async def test_a_renew_that_ended_unknown_and_shows_late_is_not_the_next_ones_ef
             for _ in range(2):
                 with pytest.raises(OutcomeUnknown):
                     await client.execute(RENEW)
+
+
+async def test_a_later_renew_of_this_client_is_not_taken_for_a_lost_one(epp_sandbox):
+    epp_sandbox.add_domain("ours.example")
+    epp_sandbox.inject(Fault("cut", on="renew"))
+    async with connect(epp_sandbox, resend=False) as client:
+        [error] = await together(partial(client.renew, "ours.example"))
+        await client.renew("ours.example")
+        with pytest.raises(OutcomeUnknown):
+            await client.resolve(error.intent)
 
 
 async def test_a_lost_host_create_is_resolved_and_is_no_billing_event(epp_sandbox):
