@@ -84,7 +84,8 @@ def next_step(case: Case, results: Sequence[Result]) -> Check | AskBalance | Ver
 
 
 def _kind(error: EppError | None) -> object:
-    return error.code if isinstance(error, CommandError) else type(error)
+    """Return a value that is equal for two failures that look the same."""
+    return error.code if isinstance(error, CommandError) else str(error)
 
 
 class _Search:
