@@ -13,7 +13,7 @@ class Reply(Enum):
     #: Refused, because the registry had forgotten the login.
     LOGGED_OUT = auto()
     #: 2400, which some registries answer after they have applied the command.
-    FAILED = auto()
+    MAYBE_APPLIED = auto()
     #: No reply, and the registry has stopped: a hang-up, or HTTP's refusal of a stale session.
     CUT = auto()
     #: No reply, and the registry may still be working: a time-out, bad XML or an HTTP error.
@@ -27,7 +27,7 @@ class Seen(Enum):
     #: The object is unchanged. That is no proof, since the registry's info may lag.
     NO_SIGN = auto()
     #: A state that rules the effect out, such as another registrar's domain.
-    OTHER_STATE = auto()
+    RULED_OUT = auto()
     UNCLEAR = auto()
 
 
@@ -63,7 +63,7 @@ class Known:
     may_resend: bool = True
 
 
-_MAY_HAVE_APPLIED = (Reply.FAILED, Reply.CUT, Reply.SILENCE)
+_MAY_HAVE_APPLIED = (Reply.MAYBE_APPLIED, Reply.CUT, Reply.SILENCE)
 _WORTH_REPEATING = (Reply.NOT_WRITTEN, Reply.LOGGED_OUT, Reply.CUT)
 
 
@@ -93,7 +93,7 @@ def next_step(known: Known) -> Step:
     can_repeat = can_repeat and known.may_resend
     if twice is Seen.EFFECT:
         return Step.APPLIED
-    if twice is Seen.OTHER_STATE:
+    if twice is Seen.RULED_OUT:
         return Step.SEND if can_repeat else Step.NOT_APPLIED
     if twice is Seen.NO_SIGN and can_repeat and Seen.EFFECT not in seen:
         return Step.SEND
@@ -101,7 +101,11 @@ def next_step(known: Known) -> Step:
     if known.can_look and (len(seen) < MOST_LOOKS or is_confirming):
         return Step.LOOK if known.has_waited or not seen else Step.WAIT
     # The registry itself said that it failed, and every look-up agrees.
-    if reply is Reply.FAILED and not known.earlier_lost and seen == (Seen.NO_SIGN,) * MOST_LOOKS:
+    if (
+        reply is Reply.MAYBE_APPLIED
+        and not known.earlier_lost
+        and seen == (Seen.NO_SIGN,) * MOST_LOOKS
+    ):
         return Step.NOT_APPLIED
     return Step.UNKNOWN
 
@@ -118,7 +122,7 @@ def next_step_later(
     if twice is Seen.EFFECT:
         return Step.APPLIED
     no_sign_is_proof = is_overdue and not may_be_queued and Seen.EFFECT not in seen
-    if twice is Seen.OTHER_STATE or (twice is Seen.NO_SIGN and no_sign_is_proof):
+    if twice is Seen.RULED_OUT or (twice is Seen.NO_SIGN and no_sign_is_proof):
         return Step.NOT_APPLIED
     other_results = len(seen) - seen.count(Seen.NO_SIGN)
     is_stuck = other_results >= MOST_LOOKS or (twice is Seen.NO_SIGN and is_overdue)

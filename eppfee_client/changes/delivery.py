@@ -34,7 +34,7 @@ from eppfee_client.models.intents import Attempt, Intent
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.pool.logouts import LoggedOut
 from eppfee_client.pool.pool import Pool
-from eppfee_client.pool.retry import Attempts, is_passing
+from eppfee_client.pool.retry import Attempts, is_transient
 from eppfee_client.pool.session import Session
 from eppfee_client.protocol.command import Change, Command, new_client_trid
 from eppfee_client.protocol.domain.base import DomainCommand
@@ -148,19 +148,19 @@ class Delivery:
 
     async def _send(self) -> None:
         known = self._known
-        if known.seen[-1:] == (Seen.OTHER_STATE,):
+        if known.seen[-1:] == (Seen.RULED_OUT,):
             self._intent = replace(self._intent, _sendings=())
         # The first time that the registry has forgotten our login, the retry is not counted.
-        is_free = known.reply is Reply.LOGGED_OUT and len(self._errors) == 1
+        is_uncounted = known.reply is Reply.LOGGED_OUT and len(self._errors) == 1
         if isinstance(self._error, EppError) and not (
-            is_free or await self._retries.again(self._error)
+            is_uncounted or await self._retries.again(self._error)
         ):
             self._known = replace(known, has_retries_left=False)
             return
         earlier = self._intent
         reply, may_repeat = await self._exchange()
         self._accepted = self._intent if reply is Reply.ACCEPTED else None
-        if reply not in (Reply.CUT, Reply.SILENCE, Reply.FAILED):
+        if reply not in (Reply.CUT, Reply.SILENCE, Reply.MAYBE_APPLIED):
             self._intent = earlier
         self._known = Known(
             reply=reply,
@@ -171,7 +171,7 @@ class Delivery:
         )
 
     async def _exchange(self) -> tuple[Reply, bool]:
-        """Send once. Return what happened, and whether it is worth another attempt."""
+        """Send once. Return what happened, and whether the error allows a retry at all."""
         written = has_lapsed = False
 
         def check_lease() -> None:
@@ -213,9 +213,9 @@ class Delivery:
         except EppError as error:
             self._error = self._errors[client_trid] = TakenOver(str(error)) if has_lapsed else error
             if not written or isinstance(error, NotSent):
-                return Reply.NOT_WRITTEN, is_passing(self._error)
+                return Reply.NOT_WRITTEN, is_transient(self._error)
             if isinstance(error, CommandError):
-                return Reply.FAILED if error.code == 2400 else Reply.REFUSED, False
+                return Reply.MAYBE_APPLIED if error.code == 2400 else Reply.REFUSED, False
             is_cut = isinstance(error, ConnectionCut)
             self._intent = self._with_deadline(
                 self._intent, _OVERDUE_AFTER_CUT if is_cut else math.inf

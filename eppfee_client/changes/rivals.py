@@ -41,9 +41,9 @@ async def check_for_rivals(claim: Claim, verdict: Verdict, evidence: Evidence) -
         log.warning("cannot tell whose %s %s was: %s", lost.command, lost.name, error)
         return Seen.UNCLEAR
     if any(row.command == "renew" and row.key is None and row.placed > sent for row in messages):
-        return Seen.UNCLEAR  # The registry has reported a renewal of its own since.
+        return Seen.UNCLEAR  # A message tied to no order has since reported an auto-renewal.
     if any(_has_won_the_name(other, evidence) for other in others):
-        return Seen.OTHER_STATE
+        return Seen.RULED_OUT
     is_shared = effect and any(_may_have_made(other, effect, lost) for other in others)
     return Seen.UNCLEAR if is_shared else verdict
 

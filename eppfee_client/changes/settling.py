@@ -1,4 +1,8 @@
-"""What a poll message adds to the books, and which order it ends. No I/O."""
+"""What a poll message adds to the books, and which order it ends. No I/O.
+
+A `StoredOrder` is the journal's record of a key. An `Order` is a row of the books, which comes
+from such a record or from a message.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -15,7 +19,7 @@ from eppfee_client.models.receipts import Receipt, Transfer
 from eppfee_client.replies.messages import Message
 
 _ZERO = Decimal(0)
-# A transfer requested this long after an order that has ended is another one.
+# A transfer that was requested this long after a finished order was sent is not that order's.
 _LONGEST_REQUEST = timedelta(minutes=5)
 _SUCCEEDED = {
     **dict.fromkeys(("clientApproved", "serverApproved"), True),
@@ -150,7 +154,7 @@ def _amounts(rows: Iterable[Order]) -> list[Decimal]:
     return [amount for amount in amounts if amount is not None]
 
 
-def _answers(transfer: Transfer | None, orders: Sequence[StoredOrder]) -> list[Order]:
+def _our_decisions(transfer: Transfer | None, orders: Sequence[StoredOrder]) -> list[Order]:
     """Return our own approval or cancellation of a transfer. It may already hold the refund."""
     return [
         as_row(order)
@@ -170,7 +174,7 @@ def row_without_order(
     row, bill, succeeded = _plain_row(message, account), _bill(message), _succeeded(message)
     credit, transfer = net_of((), bill.credits), bill.transfer
     if credit is not None:
-        credit = _minus(credit, _amounts(_answers(transfer, orders)))
+        credit = _minus(credit, _amounts(_our_decisions(transfer, orders)))
     if transfer is None or ids.is_us(transfer.requested_by):
         if transfer and succeeded is None:
             return None  # The message that ends the transfer says what it cost.
@@ -200,8 +204,8 @@ def row_for_order(
         currency=bill.currency or own.currency,
         client_trid=row.client_trid or own.client_trid,
     )
-    answers = _answers(order.receipt.transfer if order.receipt else None, orders)
-    corrections = _amounts([*(each for each in earlier if each.key == order.key), *answers])
+    decisions = _our_decisions(order.receipt.transfer if order.receipt else None, orders)
+    corrections = _amounts([*(each for each in earlier if each.key == order.key), *decisions])
     booked = _amounts([own]) + corrections
     is_refunded = any(amount < 0 for amount in corrections)
     is_rejected = _succeeded(message) is False
@@ -222,7 +226,7 @@ def row_for_order(
 
 
 def final_receipt(message: Message, order: StoredOrder) -> Receipt | None:
-    """Return the receipt that a repeat gets from now on, or None if the order has not ended."""
+    """Return the receipt to replay when the key is used again, or None if it is still pending."""
     if (succeeded := _succeeded(message)) is None:
         return None
     bill, client_trid = _bill(message), _transaction_ids(message)[0]

@@ -17,7 +17,7 @@ from eppfee_client.pool.health import Trouble
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.retry import Attempts
 from eppfee_client.pricing.quoting import LEFT_OUT
-from eppfee_client.replies.refusals import is_about_names, may_be_luck
+from eppfee_client.replies.refusals import is_about_names, may_be_intermittent
 from eppfee_client.runtime.priority import Priority
 from eppfee_client.transport.base import TimedOut
 
@@ -38,8 +38,8 @@ class Batch:
     #: Whether its task has started. From then on the pool counts it as a waiter.
     is_running: bool = False
     slots: list[Slot] = field(default_factory=list)
-    #: `CheckHistory.form_changes` when its command was written.
-    form_changes: int = 0
+    #: `CheckHistory.form_version` when its command was written.
+    form_version: int = 0
     #: Set if it may be larger than any batch that passed, to find the registry's limit.
     probe_size: int | None = None
     #: When it took its names.
@@ -169,9 +169,11 @@ class BatchRunner:
         is_proven = any(each.is_like(failed) for each in case.controls)
         is_exploring = not is_proven and bool(case.controls or untried)
         while not isinstance(step := next_step(case, results), Verdict):
-            is_free = is_exploring and not may_be_luck(last_error)
-            is_free = is_free or bool(last_error and is_about_names(last_error, failed.names))
-            if is_retrying and last_error and not is_free:
+            is_uncounted = is_exploring and not may_be_intermittent(last_error)
+            is_uncounted = is_uncounted or bool(
+                last_error and is_about_names(last_error, failed.names)
+            )
+            if is_retrying and last_error and not is_uncounted:
                 has_attempt = await attempts.again(last_error)
                 was_probe = not results and len(failed.names) > case.safe_size
                 if not (has_attempt or was_probe) and self._must_stop(last_error):

@@ -26,14 +26,14 @@ class CheckHistory:
         self.any_passed = self.any_priced = False
         self.failures_in_a_row = 0
         #: How often `adopt` was called. A batch that failed before the latest call is sent again.
-        self.form_changes = 0
+        self.form_version = 0
         self._pool = pool
         self._facts = pool.facts
         # The latest two names that passed, for each question and TLD.
         self._passed: BoundedCache[tuple[Question, str], tuple[str, ...]]
         self._passed = BoundedCache(_MOST_REMEMBERED)
         self._currency_by_tld: BoundedCache[str, str | None] = BoundedCache(_MOST_REMEMBERED)
-        self._labels: BoundedCache[object, str] = BoundedCache(_MOST_REMEMBERED)
+        self._reply_currencies: BoundedCache[object, str] = BoundedCache(_MOST_REMEMBERED)
         self._priced_in: BoundedCache[object, str] = BoundedCache(_MOST_REMEMBERED)
         self._has_priced = False
         self._guesses: tuple[str, ...] = COMMON_CURRENCIES
@@ -51,28 +51,28 @@ class CheckHistory:
         currency = self._currency_by_tld.get(tld, self._facts.check_currency.value)
         return Check(names, question, currency if self.lacks_currency(question) else None)
 
-    def label_of(self, question: Question, tld: str) -> str | None:
+    def reply_currency(self, question: Question, tld: str) -> str | None:
         """Return the currency that replies name when this TLD is checked alone.
 
         It is "" if they name none, and None if no such check has passed.
         """
-        return self._labels.get(_label_key(question, tld))
+        return self._reply_currencies.get(_currency_key(question, tld))
 
     def priced_in(self, question: Question, tld: str) -> str | None:
         """Return the currency of the latest amount that this TLD got when it was checked alone.
 
         A label on a reply with no amounts may be only the registry's default.
         """
-        return self._priced_in.get(_label_key(question, tld))
+        return self._priced_in.get(_currency_key(question, tld))
 
-    def forget_label(self, question: Question, tld: str) -> None:
+    def forget_currency(self, question: Question, tld: str) -> None:
         """Have a TLD checked alone again, before it shares a command with others."""
-        self._labels.pop(_label_key(question, tld), None)
-        self._priced_in.pop(_label_key(question, tld), None)
+        self._reply_currencies.pop(_currency_key(question, tld), None)
+        self._priced_in.pop(_currency_key(question, tld), None)
 
     def adopt(self, form: Check) -> None:
         """From now on, send checks as this one was sent: in its currency, or without the phase."""
-        self.form_changes += 1
+        self.form_version += 1
         self._pool.health.forget()
         if not form.with_phase:
             refused = self._facts.refused_in_checks
@@ -96,7 +96,7 @@ class CheckHistory:
         self.any_passed, self.failures_in_a_row = True, 0
         is_usual = check.currency == self.usual_check(check.question, check.tld).currency
         if is_usual and not check.is_mixed:
-            self._note_currency(_label_key(check.question, check.tld), result.answers)
+            self._note_currency(_currency_key(check.question, check.tld), result.answers)
         if not (is_usual and check.with_phase and (name := result.proof)):
             return
         key = check.question, suffix_of(name)
@@ -112,8 +112,8 @@ class CheckHistory:
         prices = (price for quote in answers.quotes.values() for price in quote.prices)
         if currency := next((price.currency for price in prices if price.net), None):
             self._priced_in[key] = currency
-        label = self._priced_in.get(key) or answers.currency or self._labels.get(key)
-        self._labels[key] = label or ""
+        label = self._priced_in.get(key) or answers.currency or self._reply_currencies.get(key)
+        self._reply_currencies[key] = label or ""
 
     def note_bad_luck(self) -> None:
         """Note that a check failed, and passed when it was sent again."""
@@ -143,5 +143,5 @@ class CheckHistory:
         )
 
 
-def _label_key(question: Question, tld: str) -> object:
+def _currency_key(question: Question, tld: str) -> object:
     return tld, question.currency, bool(question.asks)

@@ -15,7 +15,7 @@ from eppfee_client.extensions.namestore import NAMESTORE
 from eppfee_client.models.names import suffix_of
 from eppfee_client.models.quotes import Quote
 from eppfee_client.pool.pool import Pool
-from eppfee_client.replies.refusals import Wording, may_be_luck
+from eppfee_client.replies.refusals import Wording, may_be_intermittent
 from eppfee_client.runtime.backoff import Backoff
 
 _LONG_PAUSE_SECONDS = 3600
@@ -37,7 +37,7 @@ class Mixing:
         # About the latest failure: its names that have not passed since, whether it may have been
         # bad luck, and its size if no command that large had passed before.
         self._suspects: set[str] = set()
-        self._may_be_luck = False
+        self._may_be_intermittent = False
         self._untested_size: int | None = None
 
     @property
@@ -48,27 +48,27 @@ class Mixing:
     def partners(self, lane: Lane, others: Iterable[Lane]) -> list[Lane]:
         """Return the lanes whose names may join a command for this lane."""
         is_paused = self._pause.remaining and not self._untested_size
-        if is_paused or self._history.failures_in_a_row or (terms := self._terms(lane)) is None:
+        if is_paused or self._history.failures_in_a_row or (key := self._mixing_key(lane)) is None:
             return []
         alike = (each for each in others if each != lane and each[0] == lane[0])
-        return [each for each in alike if self._terms(each) == terms]
+        return [each for each in alike if self._mixing_key(each) == key]
 
-    def _terms(self, lane: Lane) -> Hashable | None:
+    def _mixing_key(self, lane: Lane) -> Hashable | None:
         """Return what must be equal for two lanes to mix, or None if this one must go alone."""
         question, tld = lane
-        services, label = self._pool.negotiated, self._history.label_of(question, tld)
-        if services is None or label is None or NAMESTORE.uri in services.extensions:
+        services, currency = self._pool.negotiated, self._history.reply_currency(question, tld)
+        if services is None or currency is None or NAMESTORE.uri in services.extensions:
             return None
         if question.phase or question.idn_table or question.extensions:
             return None  # Each of these is about one TLD.
-        if not self._has_one_label(lane):
-            label = ""
+        if not self._has_one_currency(lane):
+            currency = ""
         elif not self._history.priced_in(question, tld):
             return None
         refused_periods = frozenset(self._periods.refused_in(question, tld))
-        return label, self._history.usual_check(question, tld).currency, refused_periods
+        return currency, self._history.usual_check(question, tld).currency, refused_periods
 
-    def _has_one_label(self, lane: Lane) -> bool:
+    def _has_one_currency(self, lane: Lane) -> bool:
         """Say whether a reply names one currency for all its prices."""
         dialect = self._pool.negotiated and self._pool.negotiated.dialect
         return bool(lane[0].asks and dialect and dialect.asks_currency)
@@ -78,10 +78,10 @@ class Mixing:
         lane, answers = (check.question, check.tld), result.answers
         if answers is None or result.currency != check.currency:
             return set(check.names)
-        if self._has_one_label(lane) and answers.currency != self._history.label_of(*lane):
+        if self._has_one_currency(lane) and answers.currency != self._history.reply_currency(*lane):
             return set(check.names)
         doubtful = set(answers.incomplete)
-        if self._has_one_label(lane):
+        if self._has_one_currency(lane):
             doubtful.update(name for name, quote in answers.quotes.items() if not _is_priced(quote))
         # A taken name may well have no price.
         return {name for name in doubtful if answers.quotes[name].available is not False}
@@ -95,11 +95,11 @@ class Mixing:
             return
         pointed_at = set(wording.names_among(names)) if wording else names
         for name in pointed_at:
-            self._history.forget_label(check.question, suffix_of(name))
+            self._history.forget_currency(check.question, suffix_of(name))
         self._suspects = pointed_at or names
-        self._may_be_luck = may_be_luck(result.error)
+        self._may_be_intermittent = may_be_intermittent(result.error)
         self._untested_size = size if size > self._size.safe else None
-        has_other_cause = pointed_at or (self._may_be_luck and size <= self._largest_passed)
+        has_other_cause = pointed_at or (self._may_be_intermittent and size <= self._largest_passed)
         if self._has_just_failed or not has_other_cause:
             self._pause.failed()
         self._has_just_failed = True
@@ -121,13 +121,13 @@ class Mixing:
         elif not self._suspects and self._untested_size:
             self._size.refused(self._untested_size)
             self._pause.reset()
-        elif not self._suspects and not self._may_be_luck:
+        elif not self._suspects and not self._may_be_intermittent:
             self._pause.delay(_LONG_PAUSE_SECONDS)
 
     def _passed(self, name: str, check: Check, result: Result) -> bool:
         if result.answers is None or (quote := result.answers.quotes[name]).error:
             return False
-        if not self._has_one_label((check.question, check.tld)):
+        if not self._has_one_currency((check.question, check.tld)):
             return True
         is_whole = quote.prices and all(price.net is not None for price in quote.prices)
         return bool(is_whole) or (quote.available is False and not quote.prices)

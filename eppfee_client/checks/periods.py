@@ -202,7 +202,7 @@ def _merged(quotes: Sequence[Quote], check: Check, refused: Mapping[Period, str]
     if failed := next((quote for quote in quotes if quote.error), None):
         return failed
     prices = [it for ask in check.question.asks for it in _prices_for(ask, quotes, refused)]
-    # Its reason is about the name, and not about a refused period.
+    # Start from a quote that has a price, since its `reason` cannot be about a refused period.
     priced = next((it for it in quotes if any(p.net is not None for p in it.prices)), quotes[0])
     prices += [price for price in priced.prices if price.command == "custom"]
     return replace(priced, prices=tuple(prices))

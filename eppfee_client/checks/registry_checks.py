@@ -22,9 +22,9 @@ from eppfee_client.models.errors import (
 from eppfee_client.models.names import suffix_of
 from eppfee_client.models.quotes import Quote
 from eppfee_client.pool.pool import Pool
-from eppfee_client.pool.retry import is_passing
+from eppfee_client.pool.retry import is_transient
 from eppfee_client.pricing.question import Question
-from eppfee_client.replies.refusals import may_be_luck
+from eppfee_client.replies.refusals import may_be_intermittent
 from eppfee_client.runtime.priority import Priority, default_priority
 from eppfee_client.runtime.telemetry import current_call
 from eppfee_client.runtime.wakeup import Wakeup
@@ -114,7 +114,7 @@ class RegistryChecks:
         # A check that cannot name a currency is answered, and billed, in the account's.
         can_choose = services.dialect and services.dialect.asks_currency
         billed_in = (
-            self.scheduler.history.label_of(question, suffix_of(quote.name))
+            self.scheduler.history.reply_currency(question, suffix_of(quote.name))
             or self._pool.facts.account_currency.value
             or (None if can_choose else configured)
         )
@@ -133,7 +133,7 @@ class RegistryChecks:
         sender = self.scheduler.runner.sender
         result = await sender.send_once(usual._replace(currency=other), Priority.NORMAL)
         prices = result.answers.quotes[name].prices if result.answers else ()
-        if may_be_luck(result.error) or any(price.currency == other for price in prices):
+        if may_be_intermittent(result.error) or any(price.currency == other for price in prices):
             return True
         self._pool.facts.note_account_currency(usual.currency, "the registry prices in no other")
         return False
@@ -149,7 +149,7 @@ class RegistryChecks:
                 return listed
         # With a deadline, a slow failure gives "not answered". A quick one must give the same.
         if request.priority is Priority.DEADLINE:
-            tolerant |= is_passing(error) or isinstance(error, PoolTimeout)
+            tolerant |= is_transient(error) or isinstance(error, PoolTimeout)
         if tolerant and not isinstance(error, ClientClosed):
             return Quote(name, error=f"not answered: {error}")
         return None

@@ -14,8 +14,8 @@ from eppfee_client.checks.steps import Check
 from eppfee_client.models.errors import ClientClosed, EppError
 from eppfee_client.pool.health import Hold, Trouble
 from eppfee_client.pool.pool import Pool
-from eppfee_client.pool.retry import Attempts, is_passing
-from eppfee_client.runtime.telemetry import below
+from eppfee_client.pool.retry import Attempts, is_transient
+from eppfee_client.runtime.telemetry import under_span
 from eppfee_client.transport.base import TimedOut
 
 log = logging.getLogger("eppfee_client.client")
@@ -60,10 +60,10 @@ class Retries:
             log.warning("the registry cannot be reached: %s", error)
         self._skips_retries = True
 
-    def note_well(self, check: Check) -> None:
+    def note_success(self, check: Check) -> None:
         """Note that a caller's check has passed."""
         self._skips_retries = False
-        self._health.note_well(check.question, check.tld)
+        self._health.note_success(check.question, check.tld)
 
     def note_failure(self, error: EppError, started: float) -> None:
         """Hold checks back if a registry that is down fails slowly, so callers do not all wait."""
@@ -75,7 +75,7 @@ class Retries:
         group.attempts = group.attempts or Attempts(self._pool.retry, spent=self._skips_retries)
         return group.attempts
 
-    def takes(self, group: Group, error: EppError | None) -> bool:
+    def defer_if_needed(self, group: Group, error: EppError | None) -> bool:
         """Say whether a group must stay out of line. If so, it is put back when its time comes."""
         if group in self._waiting:
             return True
@@ -94,7 +94,7 @@ class Retries:
 
     async def _wait(self, group: Group, error: EppError | None) -> None:
         try:
-            with below(group.request.call):
+            with under_span(group.request.call):
                 await self._wait_for_attempt(group, error)
         except Exception as failure:
             group.fail(failure)
@@ -172,7 +172,7 @@ class Retries:
                 error = (await self._runner.send(check, group.request.priority))[1].error
             except EppError as failure:
                 # Any other error is the callers' to meet for themselves.
-                error = failure if is_passing(failure) else None
+                error = failure if is_transient(failure) else None
             self._health.note_trial(hold, error)
             if error and not hold.trouble.tld:
                 self.note_failure(error, started)

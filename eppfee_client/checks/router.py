@@ -16,7 +16,7 @@ from eppfee_client.pool.settings import check_seconds
 from eppfee_client.pricing.question import Question
 from eppfee_client.runtime.priority import Priority, default_priority
 from eppfee_client.runtime.task_groups import background
-from eppfee_client.runtime.telemetry import Attributes, below, call_span
+from eppfee_client.runtime.telemetry import Attributes, call_span, under_span
 
 # A call with more names than this is bulk work, and lets customers' calls go first.
 _MOST_NAMES_OF_A_CUSTOMER = 50
@@ -88,7 +88,7 @@ class CheckRouter:
                 on_quote=advance,
             )
             async with background() as tasks:
-                with below(call):
+                with under_span(call):
                     tasks.start_soon(stream.feed, names)
                 with closing(stream):
                     yield stream

@@ -2,6 +2,8 @@
 
 Each batch is a task that queues for a session, and takes its names only when it has one. So
 callers share commands while the sessions are busy, and nobody waits for a batch to fill.
+
+When a batch fails, a *search* (search.py) sends further checks to find the cause.
 """
 
 import math
@@ -22,10 +24,10 @@ from eppfee_client.checks.steps import Check, Result
 from eppfee_client.models.errors import ClientClosed, EppError, PoolTimeout
 from eppfee_client.models.quotes import Quote
 from eppfee_client.pool.pool import Pool
-from eppfee_client.pool.retry import is_passing
+from eppfee_client.pool.retry import is_transient
 from eppfee_client.pricing.question import Question
 from eppfee_client.runtime.priority import Priority
-from eppfee_client.runtime.telemetry import below
+from eppfee_client.runtime.telemetry import under_span
 from eppfee_client.transport.base import TimedOut
 
 # After so many failures in a row, only one check is out at a time.
@@ -54,7 +56,7 @@ class Scheduler:
         #: Batches that wait for a session and have no names yet, by priority; and those in flight.
         self._empty: list[list[Batch]] = [[] for _ in Priority]
         self._loaded: list[Batch] = []
-        self._one_search = anyio.Lock(fast_acquire=True)
+        self._search_lock = anyio.Lock(fast_acquire=True)
         #: Questions that never passed and whose failure is being searched. No more of them are sent
         #: meanwhile, in that TLD or, with None, in any.
         self._in_doubt: list[tuple[Question, str | None]] = []
@@ -123,7 +125,7 @@ class Scheduler:
     def _queue(self, group: Group, error: EppError | None = None) -> None:
         if group.waiting and not group.request.is_closed:
             line = self._lines[group.request.priority]
-            if self.retries.takes(group, error):
+            if self.retries.defer_if_needed(group, error):
                 line.remove(group)
             else:
                 line.add(group)
@@ -175,15 +177,15 @@ class Scheduler:
         question, tld = lane = min(lanes, key=line.rank)
         others = self._mixing.partners(lane, lanes) if self._mix_tlds and lanes[1:] else []
         if not others or self._mixing.may_try_larger:
-            # A customer's search has one name in each TLD, so its batches cannot grow step by step.
-            is_search = bool(others) and batch.priority is not Priority.BULK
-            batch.probe_size = self._size.start_probe(leap=is_search)
+            # One word under many TLDs should fit one command at once, not after slow growth.
+            is_customer_call = bool(others) and batch.priority is not Priority.BULK
+            batch.probe_size = self._size.start_probe(leap=is_customer_call)
         size = batch.probe_size or self._size.safe
         batch.slots = line.take(lane, size)
         in_first_tld = len(batch.slots)
         for other in sorted(others, key=line.rank) if in_first_tld < size else ():
             batch.slots += line.take(other, size - len(batch.slots))
-        batch.form_changes, batch.asked_at = self.history.form_changes, monotonic()
+        batch.form_version, batch.asked_at = self.history.form_version, monotonic()
         self._empty[batch.priority].remove(batch)
         self._loaded.append(batch)
         self._launch()
@@ -193,12 +195,12 @@ class Scheduler:
     async def _run(self, batch: Batch, first: Request) -> None:
         batch.is_running = True
         try:
-            with below(first.call):
+            with under_span(first.call):
                 error = await self._send(batch)
         except _NothingToSend:
             self._finish(batch)
         except Exception as failure:
-            self._finish(batch, failure, is_final=not is_passing(failure))
+            self._finish(batch, failure, is_final=not is_transient(failure))
         except BaseException:
             if batch.scope.cancel_called:
                 self._finish(batch)
@@ -212,14 +214,14 @@ class Scheduler:
         self._launch()
 
     async def _send(self, batch: Batch) -> EppError | None:
-        """Send a batch, and look into its failure. Return the error that costs an attempt."""
+        """Send a batch, and diagnose a failure. Return the error to count against `retry`."""
         take = partial(self._take, batch)
         check, result = await self.runner.send(take, batch.priority, alone=False)
         if check.is_mixed and (again := self._mixing.to_ask_again(check, result)):
             return self._unmix(batch, check, result, again)
         self._mixing.note(check, result)
         if result.answers:
-            self.retries.note_well(check)
+            self.retries.note_success(check)
             self._launch()
             check, result = await self.runner.accept(batch, check, result)
         if result.error is None:
@@ -231,7 +233,7 @@ class Scheduler:
         doubts = [] if check.tld in alike else [(check.question, check.tld if alike else None)]
         self._in_doubt += doubts
         try:
-            async with self._one_search:
+            async with self._search_lock:
                 return await self._search(batch, check, result.error)
         finally:
             for doubt in doubts:
@@ -240,7 +242,7 @@ class Scheduler:
     def _unmix(
         self, batch: Batch, check: Check, result: Result, again: set[str]
     ) -> EppError | None:
-        """Leave some names of a mixed check to be asked again. Only a time-out costs an attempt."""
+        """Have some names of a mixed check asked again. Only a time-out counts as a retry."""
         if result.answers:
             quotes, incomplete, _ = result.answers
             batch.settle({name: quotes[name] for name in quotes.keys() - again - set(incomplete)})
@@ -248,12 +250,12 @@ class Scheduler:
         return result.error if isinstance(result.error, TimedOut) else None
 
     async def _search(self, batch: Batch, check: Check, error: EppError) -> EppError | None:
-        """Find why a batch failed. Return the error if it costs the callers an attempt."""
+        """Find why a batch failed. Return the error if it counts against `retry`."""
         # An earlier search may have explained this failure too.
         if self._pool.health.hold_on(check.question, check.tld):
             return error
         is_too_many = len(check.names) >= self._size.too_many
-        if is_too_many or batch.form_changes != self.history.form_changes:
+        if is_too_many or batch.form_version != self.history.form_version:
             return None
         groups = batch.groups
         waiting = (group for line in self._lines for group in line)

@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeVar
 from eppfee_client.checks.steps import AskBalance, Check, Result, invented_name
 from eppfee_client.models.errors import CommandError, EppError, with_advice
 from eppfee_client.pool.health import Trouble
-from eppfee_client.replies.refusals import Wording, is_about_names, may_be_luck
+from eppfee_client.replies.refusals import Wording, is_about_names, may_be_intermittent
 
 Value = TypeVar("Value")
 #: A part of the search. It yields commands, is sent their results, and returns a value.
@@ -128,7 +128,7 @@ class _Search:
             has_hint = is_about_names(case.error, names) or self._part_size(names)
             repeat = not has_hint
         else:
-            repeat = len(names) == 1 and (may_be_luck(case.error) or not self.controls)
+            repeat = len(names) == 1 and (may_be_intermittent(case.error) or not self.controls)
         if repeat and not (yield from self._ask(names)).error:
             return
         size = None if self.is_proven else self._part_size(names)
@@ -214,7 +214,9 @@ class _Search:
         has_tried_forms = False
         plain_error: EppError | None = None
         for position, one in enumerate((names[-1:], names[:1], invented)):
-            is_worth_repeating = position == 1 and not self.controls and may_be_luck(self.error)
+            is_worth_repeating = (
+                position == 1 and not self.controls and may_be_intermittent(self.error)
+            )
             if passes_plain or is_worth_repeating or one not in self.failed:
                 result = yield from self._ask(one)
                 if not result.error and (result.proof or one == invented or not self.unanswered):
@@ -225,7 +227,7 @@ class _Search:
             plain = self.check.of(*one).plain()
             # If a plain check has failed, it is tried again only where that may have been the name.
             is_worth_it = _kind(self.error) != _kind(plain_error) or (
-                one == invented and not (self.case.has_priced or may_be_luck(self.error))
+                one == invented and not (self.case.has_priced or may_be_intermittent(self.error))
             )
             if is_worth_it and not passes_plain and plain.question != self.check.question:
                 plain_error = (yield from self._send(plain)).error
@@ -243,7 +245,7 @@ class _Search:
         """End the search if only another form passes. Return True if the usual one does now."""
         case, usual = self.case, self.check.of(*one)
         currencies = [usual.currency]
-        if case.lacks_currency and not (case.has_priced and may_be_luck(self.error)):
+        if case.lacks_currency and not (case.has_priced and may_be_intermittent(self.error)):
             account = case.account_currency
             if case.has_priced or not account:
                 account = (yield from self._ask_balance()) or account
@@ -261,7 +263,11 @@ class _Search:
                 if not (yield from self._ask(one)).error:
                     self.controls.insert(0, usual)
                     return True
-                if case.has_priced and form.currency != usual.currency and may_be_luck(self.error):
+                if (
+                    case.has_priced
+                    and form.currency != usual.currency
+                    and may_be_intermittent(self.error)
+                ):
                     return False
             else:
                 raise _Found(Verdict(form=form._replace(currency=result.currency)))
@@ -276,7 +282,7 @@ class _Search:
         elsewhere = next((each for each in self.controls if each.question in failing), None)
         scope: str | None = tld
         # One command for each TLD is what the callers would have cost a registry that is well.
-        untried = self.case.untried[: 3 if may_be_luck(self.error) else _MOST_OTHER_TLDS]
+        untried = self.case.untried[: 3 if may_be_intermittent(self.error) else _MOST_OTHER_TLDS]
         for other in () if elsewhere else untried:
             if (yield from self._passes(elsewhere := other if passes_plain else other.plain())):
                 break
@@ -423,4 +429,4 @@ class _Search:
 
     def _needed(self, names: Names) -> int:
         """In how many rounds a suspect must fail again."""
-        return 3 if self._is_unsteady or may_be_luck(self.failed.get(names)) else 1
+        return 3 if self._is_unsteady or may_be_intermittent(self.failed.get(names)) else 1

@@ -60,6 +60,7 @@ class Attempt:
     """One time that a command was written, timed by the registry's clock and by ours."""
 
     client_trid: str
+    #: When it was sent, by the registry's clock and by ours.
     by_registry: datetime
     by_us: datetime
 
@@ -113,7 +114,7 @@ class Intent(JsonForm):
     _before: Snapshot = Snapshot()
     #: The attempts whose replies were lost, oldest first. The name is a released argument.
     _sendings: tuple[Attempt, ...] = ()
-    #: From then on, no sign of the change is taken as proof that it was not applied.
+    #: After this time, an unchanged object proves that the change was not applied.
     _overdue: datetime | None = None
 
     @property

@@ -66,7 +66,7 @@ class PoolGrowth:
                 raise
         finally:
             del self._opening[scope]
-            queue.give_back("open")
+            queue.give_back("open")  # Frees the slot that was reserved for this session.
         self._limit_extra_logins()
         return session
 
@@ -74,7 +74,7 @@ class PoolGrowth:
         started = monotonic()
         session = await self._factory.open(lease, new_password, self._queue.add)
         self._queue.add(self._queue.take(session))
-        self._queue.growth.reset()
+        self._queue.open_backoff.reset()
         self._extra_timeout = max(_MIN_EXTRA_TIMEOUT, 4 * (monotonic() - started))
         return session
 
@@ -93,7 +93,7 @@ class PoolGrowth:
             if deadline is None:
                 return None
             if queue.sessions or queue.opening > 1:
-                queue.growth.delay(5 * CLAIM_INTERVAL)
+                queue.open_backoff.delay(5 * CLAIM_INTERVAL)
                 return None
             if monotonic() > deadline:
                 raise PoolTimeout(
@@ -106,7 +106,7 @@ class PoolGrowth:
     def _note_failure(self, cause: str) -> None:
         queue = self._queue
         self._counters.connect_failures += 1
-        queue.growth.failed()
+        queue.open_backoff.failed()
         self._reconnect.failed()
         if queue.sessions:
             log.warning("carrying on with %d session(s): %s", len(queue.sessions), cause)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from eppfee_client.models.errors import EppError
 from eppfee_client.pricing.question import Question
-from eppfee_client.replies.refusals import may_be_luck
+from eppfee_client.replies.refusals import may_be_intermittent
 from eppfee_client.runtime.backoff import Backoff
 from eppfee_client.runtime.cache import BoundedCache
 
@@ -60,7 +60,7 @@ class Health:
         log.info("checks of %s are held back: %s", trouble.tld or "all TLDs", trouble.error)
         scope = trouble.question, trouble.tld
         if trouble.is_lasting:
-            backoff = Backoff(0.2, 5) if may_be_luck(trouble.error) else Backoff(2, 60)
+            backoff = Backoff(0.2, 5) if may_be_intermittent(trouble.error) else Backoff(2, 60)
         else:
             earlier = self._holds.get(scope)
             backoff = (
@@ -85,7 +85,7 @@ class Health:
         while self._holds:
             self._holds.popitem()[1].until = 0
 
-    def note_well(self, question: Question, tld: str) -> None:
+    def note_success(self, question: Question, tld: str) -> None:
         """Drop the holds that cover a check which has passed, and their back-off."""
         for scope in _scopes(question, tld) if self._holds else ():
             if hold := self._holds.pop(scope, None):

@@ -1,4 +1,4 @@
-"""The session pool. Its work runs in the callers' own tasks, so it needs no background task."""
+"""The session pool. Callers' own tasks open and use sessions; upkeep.py runs the keep-alive."""
 
 import math
 import os
@@ -274,7 +274,7 @@ class Pool:
         queue = self._queue
         deadline = monotonic() + self.settings.pool_timeout
         alone = exclusive or opened_after is not None
-        # A caller whose grant came to no session goes back to the head of the queue.
+        # A caller who was allowed to open a session, and failed, goes back to the head of the line.
         had_grant = False
         while True:
             grant = queue.grant(alone) if had_grant or not queue.waiters else None

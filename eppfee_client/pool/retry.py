@@ -30,7 +30,7 @@ _ALLOWED = ("stop", "wait", "before", "after", "before_sleep")
 _IGNORED = ("retry", "reraise", "sleep", "retry_error_cls", "retry_error_callback")
 
 
-def is_passing(error: BaseException | None, attempt: int = 1) -> bool:
+def is_transient(error: BaseException | None, attempt: int = 1) -> bool:
     """Say whether a failed query is worth another try."""
     if isinstance(error, TransportError):
         return error.transient
@@ -88,7 +88,7 @@ class Retry:
     async def run(
         self,
         attempt: Callable[[], Awaitable[Result]],
-        retry_if: Callable[[EppError, int], bool] = is_passing,
+        retry_if: Callable[[EppError, int], bool] = is_transient,
     ) -> Result:
         """Return what `attempt` returns, or raise its last error."""
         attempts = Attempts(self)

@@ -40,7 +40,7 @@ class SessionQueue:
         #: How many sessions are being opened.
         self.opening = 0
         #: The pause before the next extra session is opened, after one could not be.
-        self.growth = Backoff(1, 64)
+        self.open_backoff = Backoff(1, 64)
         #: Set when a session is given back, opened or closed.
         self.changed = Wakeup()
         self._max_connections = max_connections
@@ -76,9 +76,9 @@ class SessionQueue:
         """Say whether there is room for another session, and no failed login to back off from."""
         if len(self.sessions) + self.opening >= self._max_connections:
             return False
-        if self.opening and self.growth.failures:
+        if self.opening and self.open_backoff.failures:
             return False
-        return not ((self.sessions or self.opening) and self.growth.remaining)
+        return not ((self.sessions or self.opening) and self.open_backoff.remaining)
 
     def reserve(self) -> None:
         """Count a session that is about to be opened, until `give_back("open")`."""

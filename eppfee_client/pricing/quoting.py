@@ -1,4 +1,4 @@
-"""Turning replies into quotes: merging a name's parts, and holding them to the question."""
+"""Turning replies into quotes: merging a name's entries, and keeping what was asked for."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -62,7 +62,7 @@ def _merge(parts: Sequence[Terms], taken: bool) -> _Merged:
             for price in prices
         ]
 
-    # The other commands' classes say nothing about a name whose own is such as "reserved".
+    # If the name's own class is something like "reserved", ignore the other commands' classes.
     telling = [text for _, text in classes if by_class is not None]
     premium = _is_premium(parts, prices, telling, by_class)
     if premium is False and any(class_says_premium(text) for _, text in classes):
@@ -79,7 +79,7 @@ def _merge(parts: Sequence[Terms], taken: bool) -> _Merged:
 def _is_premium(
     parts: Sequence[Terms], prices: Sequence[Price], classes: Sequence[str], by_class: bool | None
 ) -> bool | None:
-    """Any flag or class that says "premium" wins. Next come flags, and last unknown classes."""
+    """Anything that says "premium" wins, then a flag that denies it, then an unknown class."""
     flags = [terms.premium for terms in parts if terms.premium is not None]
     standard = [price.standard for price in prices]
     if True in flags or False in standard or any(map(class_says_premium, classes)):
@@ -141,7 +141,7 @@ class CheckPlan:
     def __init__(self, dialect: Dialect | None, question: Question) -> None:
         self._dialect = dialect
         self._question = question
-        self._tiers: BoundedCache[object, Quote | None] = BoundedCache(MOST_REMEMBERED)
+        self._quotes: BoundedCache[object, Quote | None] = BoundedCache(MOST_REMEMBERED)
         self._templates: BoundedCache[object, _Model | None] = BoundedCache(MOST_REMEMBERED)
         self._steps: list[Extension | None] = [None]
         if dialect and question.asks:
@@ -171,16 +171,16 @@ class CheckPlan:
             for name, entry in read_entries(response):
                 parts.setdefault(name, []).append((step, entry))
         quotes = {}
-        tiers, now = self._tiers, datetime.now(UTC)
+        cache, now = self._quotes, datetime.now(UTC)
         for name in names:
             found, said = parts.get(name, ()), availability.get(name, _UNSAID)
-            if model := tiers.get(key := (said, *found)):
+            if model := cache.get(key := (said, *found)):
                 quotes[name] = quote_like(model, name, model.prices, now)
             elif found or name in availability:
-                quotes[name] = quote = self._new_tier(name, said, found, now)
+                quotes[name] = quote = self._build_quote(name, said, found, now)
                 # Keep a quote only when its key comes a second time. Where every price differs,
                 # keeping them all would only make work for the garbage collector.
-                tiers[key] = quote if key in tiers else None
+                cache[key] = quote if key in cache else None
             else:
                 quotes[name] = Quote(name, error=LEFT_OUT)
         shapes = (entry.shape for found in parts.values() for _, entry in found)
@@ -188,7 +188,7 @@ class CheckPlan:
         currency = read_currency(responses[-1]) or next(filter(None, of_prices), None)
         return Answers(quotes, self._incomplete(quotes, availability, parts), currency)
 
-    def _new_tier(
+    def _build_quote(
         self, name: str, said: Said, found: Sequence[tuple[int, Entry]], now: datetime
     ) -> Quote:
         """Return a name's quote, from a cached template if entries of these shapes have one."""

@@ -151,7 +151,7 @@ class Wording:
         return int(stated[1]) or None if stated else None
 
 
-def may_be_luck(error: EppError | None) -> bool:
+def may_be_intermittent(error: EppError | None) -> bool:
     """Say whether a failure is of a kind that comes and goes: it says little about the command."""
     if not isinstance(error, CommandError):
         return error is not None
@@ -246,7 +246,9 @@ def may_refuse_any_period(error: CommandError) -> bool:
 
 def may_refuse_a_period(error: CommandError) -> bool:
     """Say whether a check could pass without one of its periods."""
-    is_about_values = error.code in (*BAD_VALUE, *MAY_MEAN_UNWANTED) and not may_be_luck(error)
+    is_about_values = error.code in (*BAD_VALUE, *MAY_MEAN_UNWANTED) and not may_be_intermittent(
+        error
+    )
     return is_about_values and _may_be_about(error, "period", "period")
 
 

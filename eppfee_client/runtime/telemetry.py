@@ -78,7 +78,7 @@ def call_span(call: str, registry: Attributes) -> Iterator[TracedCall | None]:
 
 
 @contextmanager
-def below(call: TracedCall | None) -> Iterator[None]:
+def under_span(call: TracedCall | None) -> Iterator[None]:
     """Put the commands of this block, and of the tasks that it starts, below a call's span."""
     if call is None:
         yield
@@ -104,7 +104,7 @@ def traced(call: Call) -> Call:
         _METRICS.register()
         if current_tracer() is None:
             return await call(self, *args, **kwargs)
-        with call_span(call.__name__, self._registry_attributes) as span, below(span):
+        with call_span(call.__name__, self._registry_attributes) as span, under_span(span):
             return await call(self, *args, **kwargs)
 
     return cast(Call, with_span)

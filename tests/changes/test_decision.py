@@ -15,7 +15,7 @@ from eppfee_client.changes.decision import (
     next_step_later,
 )
 
-LOST = (Reply.FAILED, Reply.CUT, Reply.SILENCE)
+LOST = (Reply.MAYBE_APPLIED, Reply.CUT, Reply.SILENCE)
 FLAGS = ("earlier_lost", "has_waited", "can_look", "has_retries_left", "may_resend")
 STATES = [
     Known(reply=reply, seen=seen, **dict(zip(FLAGS, flags, strict=True)))
@@ -41,16 +41,16 @@ def test_every_state_keeps_the_rules():
         if step is Step.APPLIED:
             assert known.reply is Reply.ACCEPTED or twice(known, Seen.EFFECT), known
         elif step is Step.NOT_APPLIED and in_doubt(known):
-            said_so = known.reply is Reply.FAILED and not known.earlier_lost
+            said_so = known.reply is Reply.MAYBE_APPLIED and not known.earlier_lost
             is_borne_out = said_so and known.seen == (Seen.NO_SIGN,) * MOST_LOOKS
-            assert twice(known, Seen.OTHER_STATE) or is_borne_out, known
+            assert twice(known, Seen.RULED_OUT) or is_borne_out, known
         elif step is Step.SEND:
             assert known.has_retries_left, known
             assert known.reply in (Reply.NOT_WRITTEN, Reply.LOGGED_OUT, Reply.CUT), known
             if in_doubt(known):
                 no_sign = twice(known, Seen.NO_SIGN) and Seen.EFFECT not in known.seen
                 assert known.may_resend, known
-                assert no_sign or twice(known, Seen.OTHER_STATE), known
+                assert no_sign or twice(known, Seen.RULED_OUT), known
         elif step is not Step.NOT_APPLIED:
             assert in_doubt(known), known
         if step is Step.LOOK:
@@ -77,9 +77,9 @@ def test_every_state_keeps_the_rules():
         ("CUT", False, "NO_SIGN NO_SIGN", "SEND"),
         ("CUT", False, "EFFECT NO_SIGN NO_SIGN NO_SIGN", "UNKNOWN"),
         ("SILENCE", False, "NO_SIGN NO_SIGN NO_SIGN NO_SIGN", "UNKNOWN"),
-        ("FAILED", False, "NO_SIGN NO_SIGN NO_SIGN NO_SIGN", "NOT_APPLIED"),
+        ("MAYBE_APPLIED", False, "NO_SIGN NO_SIGN NO_SIGN NO_SIGN", "NOT_APPLIED"),
         ("REFUSED", True, "NO_SIGN NO_SIGN NO_SIGN NO_SIGN", "UNKNOWN"),
-        ("REFUSED", True, "OTHER_STATE OTHER_STATE", "NOT_APPLIED"),
+        ("REFUSED", True, "RULED_OUT RULED_OUT", "NOT_APPLIED"),
     ],
 )
 def test_the_main_rows(reply, earlier_lost, seen, step):
@@ -96,6 +96,6 @@ def test_a_later_look_up_needs_two_that_agree_and_ends_once_it_is_overdue(is_ove
             assert seen[-2:] == (Seen.EFFECT,) * 2
         elif step is Step.NOT_APPLIED:
             assert len(seen) > 1
-            assert last_two == {Seen.OTHER_STATE} or (is_overdue and last_two == {Seen.NO_SIGN})
+            assert last_two == {Seen.RULED_OUT} or (is_overdue and last_two == {Seen.NO_SIGN})
         elif step is Step.WAIT and is_overdue:
             assert len(seen) < 2 * MOST_LOOKS or (Seen.NO_SIGN,) * 2 in pairwise(seen)

@@ -25,7 +25,7 @@ def test_every_promise_holds_under_faults(loop, pipeline, has_habits):
 
 
 def test_resending_without_a_look_up_is_caught(monkeypatch):
-    monkeypatch.setattr(observer, "judge", lambda evidence: Seen.OTHER_STATE)
+    monkeypatch.setattr(observer, "judge", lambda evidence: Seen.RULED_OUT)
     assert {"billed once", "no hidden charge"} <= Run(2000, restarts=0, has_habits=False).run(
         "asyncio"
     ).broken

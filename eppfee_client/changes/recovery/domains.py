@@ -45,7 +45,7 @@ def judge_create(evidence: Evidence) -> Verdict:
         # The info may lag: a name that was being deleted may since have been created by us.
         may_be_gone = "pendingDelete" in domain.statuses or expected.may_be_stale
         is_proof = not (expected.may_hide or (may_be_gone and not is_earlier))
-        return Seen.OTHER_STATE if is_proof else Seen.UNCLEAR
+        return Seen.RULED_OUT if is_proof else Seen.UNCLEAR
     is_ours = evidence.ids.is_us(domain.sponsor) or domain.has_our_auth_code
     # A different code proves nothing: the registry, or another process of ours, may have set it.
     if is_ours and domain.has_our_auth_code is not False and not expected.has_rival:

@@ -193,7 +193,7 @@ def judge(evidence: Evidence) -> Verdict:
     # "Does not exist" may also be said of a hidden object, so trust it only where no money moves.
     is_free = expected.kind.endswith(("update", "delete")) and not evidence.intent.agreed
     if is_free and evidence.before.absent and after.absent and not expected.may_be_stale:
-        return Seen.OTHER_STATE
+        return Seen.RULED_OUT
     # Another change of this client may have made the effect. `judge_create` checks that itself.
     if isinstance(verdict, Effect) and expected.has_rival and expected.kind != "create":
         return Seen.UNCLEAR

@@ -13,9 +13,9 @@ def judge_new_object(evidence: Evidence) -> Verdict:
     if expected.may_hide:
         return Seen.UNCLEAR
     if before.found and after.found and before.roid == after.roid and not expected.may_be_stale:
-        return Seen.OTHER_STATE
+        return Seen.RULED_OUT
     if evidence.ids.is_another(after.sponsor):
-        return Seen.OTHER_STATE
+        return Seen.RULED_OUT
     return Seen.NO_SIGN if after.absent else Seen.UNCLEAR
 
 

@@ -14,7 +14,7 @@ from eppfee_client.protocol.reading import Element, flag, name_key, token
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import DOMAIN, EPP, check_each
 
-#: Whether a name is available, and why not.
+#: What a reply says of a name: whether it is available, and the reason if not.
 Said = tuple[bool | None, str | None]
 
 CHECK_DATA = f"{{{DOMAIN.uri}}}chkData"
