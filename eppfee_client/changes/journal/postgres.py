@@ -10,6 +10,7 @@ import math
 import re
 import socket
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -56,6 +57,7 @@ class PostgresStore(Store):
         self._psycopg = psycopg
 
     def connect(self) -> Any:
+        self._watchdog = _Watchdog()  # A new one, since the old one's thread is lost in a fork.
         return self._psycopg.connect(
             self._target,
             autocommit=True,
@@ -73,7 +75,7 @@ class PostgresStore(Store):
         codec = _codec_of(connection.info.parameter_status("server_encoding"))
         values = [_escape(each, codec) for each in parameters]
         # A little longer than the server's own limit, whose error says more.
-        with _socket_deadline(seconds + 0.5, connection):
+        with self._watchdog.limit(connection, seconds + 0.5):
             try:
                 cursor = connection.execute(f"{begin}{sql.replace('?', '%s')};COMMIT", values)
             except self._psycopg.ProgrammingError:
@@ -91,29 +93,46 @@ class PostgresStore(Store):
         return cause
 
 
-@contextmanager
-def _socket_deadline(seconds: float, connection: Any) -> Iterator[None]:
-    """Shut the socket down after `seconds`. Behind a proxy, TCP's own time-outs never fire."""
-    expired = threading.Event()
+class _Watchdog:
+    """Shuts a socket down when a statement is late. Behind a proxy, TCP's time-outs never fire.
 
-    def hang_up() -> None:
-        expired.set()
-        with suppress(OSError):
-            same_socket.shutdown(socket.SHUT_RDWR)
+    One thread serves a run of statements, since starting one for each slows every order.
+    """
 
-    with socket.socket(fileno=socket.dup(connection.fileno())) as same_socket:
-        timer = threading.Timer(seconds, hang_up)
-        timer.daemon = True
-        timer.start()
-        try:
-            yield
-        except Exception:
-            if expired.is_set():
-                raise TimeoutError(f"no answer in {seconds:g} s") from None
-            raise
-        finally:
-            timer.cancel()
-            timer.join()
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._watched: tuple[socket.socket, float] | None = None
+        self._is_running = False
+
+    @contextmanager
+    def limit(self, connection: Any, seconds: float) -> Iterator[None]:
+        deadline = time.monotonic() + seconds
+        with socket.socket(fileno=socket.dup(connection.fileno())) as same_socket:
+            try:
+                with self._lock:
+                    self._watched = same_socket, deadline
+                    if not self._is_running:
+                        threading.Thread(target=self._watch, daemon=True).start()
+                        self._is_running = True
+                yield
+            except Exception:
+                if time.monotonic() > deadline:
+                    raise TimeoutError(f"no answer in {seconds:g} s") from None
+                raise
+            finally:
+                with self._lock:
+                    self._watched = None
+
+    def _watch(self) -> None:
+        while True:
+            time.sleep(0.1)
+            with self._lock, suppress(OSError):
+                if self._watched is None:
+                    self._is_running = False
+                    return
+                watched, deadline = self._watched
+                if time.monotonic() > deadline:
+                    watched.shutdown(socket.SHUT_RDWR)
 
 
 def _codec_of(encoding: str) -> str:
