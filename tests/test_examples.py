@@ -88,7 +88,7 @@ def test_the_back_end_starts_warm_answers_in_time_and_is_traced(epp_sandbox, pro
         assert web.get("/quotes/gold.example").json()["error"].startswith("not answered")
         assert web.get("/quotes/gold.example").json()["premium"]
         wait_for(lambda: len(spans.named("EPP check")) == 3)
-    commands = [span for call in spans.named("eppfee.check") for span in spans.under_span(call)]
+    commands = [span for call in spans.named("eppfee.check") for span in spans.below(call)]
     assert [span.attributes["epp.result_code"] for span in commands] == [1000] * 3
     assert epp_sandbox.counts["login"] == 2
 

@@ -273,6 +273,8 @@ class Scheduler:
         if trouble is None:
             return error if groups[0].fruitless_searches > _MOST_FRUITLESS_SEARCHES else None
         self._pool.health.hold(trouble)
+        if trouble.is_lasting and not trouble.is_about_names:
+            self._fail(groups, trouble.error)
         for line in self._lines:
             for group in line:
                 self._queue(

@@ -16,7 +16,9 @@ LISTS = "--price-list standard.csv --price-list premium.csv"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "standard.csv").write_text("tld,currency,create,renew\nexample,USD,3,14\n")
+    (tmp_path / "standard.csv").write_text(
+        "tld,currency,create,renew,transfer\nexample,USD,3,14,8\n"
+    )
     (tmp_path / "premium.csv").write_text("Domain,Price (USD),Renewal\ngold.example,900,80\n")
     return tmp_path
 
@@ -49,22 +51,23 @@ def test_a_price_that_the_registry_states_is_its_own(epp_sandbox):
 
 def test_advice_names_the_flag(epp_sandbox_factory):
     assert "--price-list FILE" in check(epp_sandbox_factory(dialects=()), "plain.example").stderr
-    server = epp_sandbox_factory(dialects=["charge-1.0"])
-    result = check(server, "plain.example --period 2 --price-list standard.csv")
+    server = epp_sandbox_factory(dialects=["price-1.0"])
+    result = check(server, "plain.example --commands transfer --price-list standard.csv")
     assert "so --price-list needs a premium list" in result.stdout
 
 
 @pytest.mark.parametrize("ending", ["csv", "jsonl", "xlsx"])
 def test_in_one_row_each_price_keeps_its_source_and_currency(epp_sandbox_factory, ending):
-    server = epp_sandbox_factory(dialects=["charge-1.0"])  # One year only, and no currency.
-    check(server, f"plain.example --period 1,2 {LISTS} -o out.{ending}")
+    # price-1.0 has no transfer price, and no currency.
+    server = epp_sandbox_factory(dialects=["price-1.0"], standard=Tier(3))
+    check(server, f"plain.example --commands create,transfer {LISTS} -o out.{ending}")
     quotes = read_results(f"out.{ending}")
     assert [(each.net, each.currency, each.source) for each in quotes["plain.example"].prices] == [
-        (10, None, "registry"),
-        (17, "USD", "list"),
+        (3, None, "registry"),
+        (8, "USD", "list"),
     ]
     (row,) = quotes.to_dicts()
-    assert (row["create 1y_currency"], row["create 2y_source"]) == (None, "list")
+    assert (row["create_currency"], row["transfer_source"]) == (None, "list")
 
 
 def test_a_resumed_run_needs_the_same_lists_and_counts_their_prices(epp_sandbox_factory):

@@ -19,7 +19,7 @@ async def test_a_call_has_a_span_with_one_below_it_for_each_command(epp_sandbox,
     async with connect(epp_sandbox) as client:
         receipt = await client.create("gold.example", max_fee=2000)
     (call,) = spans.named("eppfee.create")
-    commands = spans.under_span(call)
+    commands = spans.below(call)
     assert [span.name for span in commands][:2] == ["EPP login", "EPP check"]
     assert dict(commands[-1].attributes) == {
         "server.address": "127.0.0.1",
