@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/eppfee check --sandbox plain.example gold.example early.example taken.example --commands create,renew
 
 # Hundreds of tests start the command, and each would compile the package again.
-PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -n 8 --dist worksteal
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -n 6 --dist worksteal
 
 test: $(VENV)/.test-installed
 	$(PYTEST) -m "not slow"

@@ -35,7 +35,16 @@ def pytest_collection_finish():
 BACKENDS = {"asyncio": "asyncio", "trio": "trio", "uvloop": ("asyncio", {"use_uvloop": True})}
 
 
-@pytest.fixture(params=["asyncio", "trio", pytest.param("uvloop", marks=pytest.mark.slow)])
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`make test` runs on asyncio, and also on trio for the layers that touch the event loop."""
+    for item in items:
+        loop = getattr(item, "callspec", SimpleNamespace(params={})).params.get("anyio_backend")
+        if loop == "uvloop" or (loop == "trio" and item.path.parent.name not in ("pool", "client")):
+            item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(params=BACKENDS)
 def anyio_backend(request):
     return BACKENDS[request.param]
 

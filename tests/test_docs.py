@@ -52,8 +52,13 @@ def run(command, folder):
     return result.stdout
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, pki):
+def test_the_readmes_examples_run(tmp_path, pki):
+    run_examples(ROOT / "README.md", tmp_path, pki)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+def test_the_manuals_examples_run(page, tmp_path, pki):
     run_examples(page, tmp_path, pki)
 
 

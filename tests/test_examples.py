@@ -93,6 +93,7 @@ def test_the_back_end_starts_warm_answers_in_time_and_is_traced(epp_sandbox, pro
     assert epp_sandbox.counts["login"] == 2
 
 
+@pytest.mark.slow
 def test_a_task_whose_worker_is_killed_is_billed_once(
     epp_sandbox, profile, redis_server, monkeypatch
 ):
@@ -141,6 +142,7 @@ def execute(notebook, **options):
     return [output for cell in notebook.cells for output in cell.get("outputs", [])]
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_in_a_real_kernel():
     outputs = execute(nbformat.read(ROOT / "examples/explore.ipynb", as_version=4))
     shown = [output.get("data", {}) for output in outputs]
@@ -155,6 +157,7 @@ def test_the_notebook_runs_in_a_real_kernel():
     )
 
 
+@pytest.mark.slow
 def test_a_client_survives_an_interrupted_cell_and_a_long_pause(epp_sandbox):
     epp_sandbox.inject(Fault("stall", on="check"))
     epp_sandbox.idle_timeout = 1.5

@@ -172,7 +172,10 @@ class Scheduler:
     def _take(self, batch: Batch) -> Check:
         """Fill a batch that has got a session."""
         line, lanes = self._lines[batch.priority], self._open_lanes(batch.priority)
-        if not lanes or batch.scope.cancel_called:
+        # trio starts tasks in any order, so a more urgent batch may not be in the pool's queue yet.
+        urgent = (each for empty in self._empty[: batch.priority] for each in empty)
+        has_overtaken = any(not it.is_running and it.started <= batch.started for it in urgent)
+        if not lanes or has_overtaken or batch.scope.cancel_called:
             raise _NothingToSend
         question, tld = lane = min(lanes, key=line.rank)
         others = self._mixing.partners(lane, lanes) if self._mix_tlds and lanes[1:] else []

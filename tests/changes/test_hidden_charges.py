@@ -97,6 +97,7 @@ async def test_without_resending_a_queued_create_is_billed_once(registry):
     assert (len(sandbox.ledger), sandbox.counts["create"]) == (1, 1)
 
 
+@pytest.mark.slow
 async def test_an_effect_that_is_undone_gives_no_receipt(registry):
     sandbox = registry(undo_after=0.3)
     async with connect(sandbox, settle_time=0.6) as client:
@@ -105,6 +106,7 @@ async def test_an_effect_that_is_undone_gives_no_receipt(registry):
 
 
 @pytest.mark.parametrize("verb", CALLS)
+@pytest.mark.slow
 async def test_an_effect_that_another_call_has_claimed_is_not_this_calls(registry, verb):
     sandbox = registry(info_lag=0.5, show_auth_code=False, ignore_cur_exp_date=True)
     async with connect(sandbox, resend=False) as client:
@@ -123,6 +125,7 @@ async def test_a_refused_look_up_is_no_proof_that_the_name_is_anothers():
 
 
 @pytest.mark.parametrize("wanted", ["auto", "any-id"])
+@pytest.mark.slow
 async def test_a_contact_whose_id_the_registry_may_assign_is_not_created_twice(wanted):
     with Scripted(lambda command: None if "<create>" in command else reply(code=2303)) as server:
         async with connect(server) as client:
@@ -230,6 +233,7 @@ async def test_where_a_repeat_is_billed_too_the_first_sending_is_not_called_unap
 
 @pytest.mark.parametrize("verb", ["renew", "transfer", "restore"])
 @pytest.mark.parametrize("is_resolved_later", [False, True])
+@pytest.mark.slow
 async def test_a_time_from_a_slow_clock_rules_no_lost_sending_out(
     registry, verb, is_resolved_later
 ):
@@ -251,6 +255,7 @@ async def test_a_time_from_a_slow_clock_rules_no_lost_sending_out(
     assert (len(sandbox.ledger), sorted(book.values())) == (1, ["applied", "unknown"])
 
 
+@pytest.mark.slow
 async def test_an_earlier_transfer_that_shows_late_is_not_this_ones(registry):
     sandbox = registry(info_lag=0.3)
     async with connect(sandbox, settle_time=0.5, resend=False) as client:

@@ -119,6 +119,7 @@ async def test_a_lost_renew_with_a_wrong_date_is_still_billed_once(epp_sandbox):
 
 @pytest.mark.parametrize("verb", ["create", "renew"])
 @pytest.mark.epp_sandbox(ignore_cur_exp_date=True)
+@pytest.mark.slow
 async def test_a_command_that_lands_after_the_first_look_up_is_billed_once(epp_sandbox, verb):
     epp_sandbox.add_domain("ours.example", expires=datetime(2030, 1, 31, tzinfo=UTC))
     epp_sandbox.inject(Fault("stall", on=verb, seconds=0.6))
@@ -136,6 +137,7 @@ async def test_a_command_that_lands_after_the_first_look_up_is_billed_once(epp_s
 
 
 @pytest.mark.parametrize("kind", ["stall", "wrong_trid", "garbage"])
+@pytest.mark.slow
 async def test_after_a_time_out_or_a_faulty_reply_nothing_is_sent_again(epp_sandbox, kind):
     async with connect(epp_sandbox, timeout=1) as client:
         epp_sandbox.inject(Fault(kind, on="create", when="after"))
@@ -152,6 +154,7 @@ async def test_after_a_time_out_or_a_faulty_reply_nothing_is_sent_again(epp_sand
     "look_up",
     [Fault("cut", on="info", times=None), Fault("error", on="info", code=2201, times=None)],
 )
+@pytest.mark.slow
 async def test_a_look_up_that_fails_leaves_the_outcome_unknown(epp_sandbox, look_up):
     epp_sandbox.inject(Fault("cut", on="create", when="after"), look_up)
     async with connect(epp_sandbox) as client:
@@ -163,6 +166,7 @@ async def test_a_look_up_that_fails_leaves_the_outcome_unknown(epp_sandbox, look
 @pytest.mark.parametrize(
     "launch", [epp.LaunchCreate("sunrise"), epp.LaunchCreate("claims", subphase="landrush")]
 )
+@pytest.mark.slow
 async def test_what_may_be_a_lost_application_is_never_sent_again(epp_sandbox, launch):
     epp_sandbox.inject(Fault("cut", on="create"))
     async with connect(epp_sandbox) as client:
@@ -239,6 +243,7 @@ async def test_a_cancelled_caller_leaves_the_transaction_id_behind(epp_sandbox, 
     [("asyncio", False), ("trio", True), ("uvloop", True)],
     indirect=["anyio_backend"],
 )
+@pytest.mark.slow
 async def test_1000_commands_with_a_quarter_cut_are_each_billed_once(
     epp_sandbox_factory, anyio_backend, ignores_date
 ):

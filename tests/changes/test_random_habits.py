@@ -36,6 +36,7 @@ def draw_faults(chance, habits):
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.slow
 async def test_no_charge_is_hidden_doubled_or_above_its_limit(
     epp_sandbox_factory, seed, anyio_backend
 ):

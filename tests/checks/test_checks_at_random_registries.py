@@ -70,6 +70,7 @@ class RandomRegistry(Scripted):
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.slow
 async def test_every_good_name_gets_its_price_and_only_bad_names_an_error(seed, anyio_backend):
     chance = random.Random(f"{seed} {anyio_backend}")
     asked = [f"name{number}.example" for number in range(300)]

@@ -118,6 +118,7 @@ async def test_three_2400s_do_not_leave_the_batches_small(epp_sandbox):
 
 
 @pytest.mark.parametrize("explained", [True, False])
+@pytest.mark.slow
 async def test_a_limit_that_falls_and_is_lifted_is_followed(epp_sandbox, explained, caplog):
     epp_sandbox.explain_refusals = explained
     async with connect(epp_sandbox, max_connections=1) as client:
@@ -154,6 +155,7 @@ async def test_a_name_that_is_never_priced_says_so_and_the_batches_stay_large():
 
 
 @pytest.mark.parametrize("spell", range(1, 6))
+@pytest.mark.slow
 async def test_a_passing_hang_up_does_not_change_the_currency(spell):
     def script(command):
         is_spell = 1 < len(server.commands) <= 1 + spell
@@ -220,6 +222,7 @@ async def test_a_registry_that_cannot_price_a_launch_check_still_gives_prices(ha
 
 
 @pytest.mark.parametrize("bad", names(3))
+@pytest.mark.slow
 async def test_a_name_that_stalls_the_registry_harms_no_other_wherever_it_stands(bad):
     def script(command):
         server.stopping.wait(60 * (bad in asked_in(command)))

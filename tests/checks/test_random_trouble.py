@@ -139,6 +139,7 @@ async def test_good_names_are_priced_in_one_currency_and_only_bad_ones_blamed(se
 
 
 @pytest.mark.parametrize("seed", range(max(2, SEEDS // 4)))
+@pytest.mark.slow
 async def test_while_all_is_refused_there_are_fewer_commands_than_calls(seed, anyio_backend):
     chance = random.Random(f"{seed} {anyio_backend}")
     with DrawnRegistry(chance) as server:

@@ -92,6 +92,7 @@ async def test_a_refused_name_in_a_new_clients_first_check_spoils_no_other(asked
 
 @pytest.mark.parametrize("failure", [reply(code=2400), None], ids=["2400", "hang-up"])
 @pytest.mark.parametrize("failing", [(1, 2, 3, 5, 7), (1, 2, 3, 5, 7, 8), (1, 2, 3, 5, 6, 8, 10)])
+@pytest.mark.slow
 async def test_chance_errors_never_change_the_currency(failing, failure):
     def script(command):
         if len(server.commands) - 1 in failing:

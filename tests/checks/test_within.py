@@ -49,6 +49,7 @@ def is_late(quote):
 
 
 @pytest.mark.parametrize("count", [3, 700])
+@pytest.mark.slow
 async def test_a_slow_registry_holds_up_no_other(epp_sandbox, count):
     asked = [*names(count, "slow"), "gold.example", "-bad", "a.nowhere", *names(count)]
     with Held() as slow:
@@ -64,6 +65,7 @@ async def test_a_slow_registry_holds_up_no_other(epp_sandbox, count):
 
 @pytest.mark.parametrize("https", [False, True])
 @pytest.mark.parametrize("count", [1, 60])
+@pytest.mark.slow
 async def test_a_late_reply_costs_no_session_even_outside_async_with(pki, https, count):
     with SandboxRegistry(ssl_context=pki.server(), https=https) as sandbox:
         client = connect(sandbox, ca=pki.ca, max_connections=1)
@@ -162,6 +164,7 @@ async def test_a_wrong_password_is_still_raised(epp_sandbox, count):
             await client.check(names(count), within=30)
 
 
+@pytest.mark.slow
 async def test_closing_ends_a_check_that_waits():
     with Held() as server:
         client = connect(server, max_connections=1)
@@ -173,6 +176,7 @@ async def test_closing_ends_a_check_that_waits():
 
 
 @pytest.mark.parametrize("count", [1, 60])
+@pytest.mark.slow
 async def test_closing_ends_a_check_whose_command_is_out(count):
     async def close():
         await until(lambda: server.commands)

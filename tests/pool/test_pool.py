@@ -284,6 +284,7 @@ async def test_by_default_retries_back_off(epp_sandbox):
 
 
 @pytest.mark.parametrize("verb", ["login", "check", "logout"])
+@pytest.mark.slow
 async def test_closing_ends_even_if_the_registry_is_silent(epp_sandbox, verb):
     epp_sandbox.inject(Fault("stall", on=verb))
     client = connect(epp_sandbox, timeout=600)

@@ -43,6 +43,7 @@ async def test_a_single_check_passes_the_streams_that_wait_for_a_session():
 
 @pytest.mark.parametrize("options", [{"max_connections": 1}, {}, {"pipeline": 8}])
 @pytest.mark.parametrize("verb", ["check", "delete"])
+@pytest.mark.slow
 async def test_a_customer_takes_the_next_turn_under_a_rate(epp_sandbox, options, verb):
     epp_sandbox.add_domain("mine.example")
     async with connect(epp_sandbox, rate=3, batch_size=5, **options) as client, streaming(client):
@@ -78,6 +79,7 @@ async def test_passing_and_ceding_keep_to_the_rate(epp_sandbox):
     assert len(epp_sandbox.commands) - 1 <= 40 * (anyio.current_time() - started)
 
 
+@pytest.mark.slow
 async def test_a_turn_that_was_given_up_is_not_taken_late(epp_sandbox):
     async with connect(epp_sandbox, rate=2, max_connections=1) as client:
         await client.check("a.example")

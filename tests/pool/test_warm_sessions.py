@@ -33,6 +33,7 @@ def hang_up_after_the_login(connection):
 
 
 @pytest.mark.parametrize(("serve", "a_round"), [(lambda _: None, 1), (hang_up_after_the_login, 4)])
+@pytest.mark.slow
 async def test_an_outage_gets_no_storm_of_logins(serve, a_round):
     with Server(serve) as server:
         started = anyio.current_time()
@@ -64,6 +65,7 @@ async def test_registries_warm_up_side_by_side():
             assert [client.stats.idle for client in clients.values()] == [1, 1]
 
 
+@pytest.mark.slow
 async def test_a_spare_is_not_taken_from_another_process(epp_sandbox, redis_server):
     shared = {"quota": redis_server.url, "min_connections": 2}
     async with connect(epp_sandbox, **shared) as first:

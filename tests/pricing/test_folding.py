@@ -70,6 +70,7 @@ def batch(entries):
 
 
 @pytest.mark.parametrize("path", shared_files("frames/[fpc]*[0-9t]/check*.xml"))
+@pytest.mark.slow
 def test_a_real_reply_and_its_mutations_read_the_same_either_way(path):
     xml, chance = shared(path).read_bytes(), random.Random(path)
     cases = [with_more_names(xml, chance) for _ in range(4)]

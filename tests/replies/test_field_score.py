@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections import Counter
 
+import pytest
 from lxml import etree
 
 from tests.shared import shared
@@ -24,6 +25,7 @@ def is_excused(row):
     }.get(row["failure"])
 
 
+@pytest.mark.slow
 def test_the_field_replies_are_read_right(tmp_path):
     script, replies, scores = shared("field/score.py"), shared("field/replies"), tmp_path / "s.json"
     subprocess.run([sys.executable, script, replies, "--json", scores], check=True)

@@ -73,6 +73,7 @@ async def test_a_very_long_retry_after_is_raised_instead_of_slept(sandbox, pki):
 
 
 @pytest.mark.parametrize("status", [502, 503])
+@pytest.mark.slow
 async def test_a_create_is_never_resent_after_an_http_error(sandbox, pki, status):
     async with connect(sandbox, ca=pki.ca) as client:
         sandbox.inject(Fault("http", on="create", code=status, when="after"))

@@ -81,6 +81,7 @@ async def test_an_order_that_was_refused_or_never_sent_is_tried_again(epp_sandbo
 
 
 @pytest.mark.parametrize("name", ["ours.example", "taken.example"])
+@pytest.mark.slow
 async def test_a_call_waits_for_a_live_one_past_its_lease_and_gets_its_outcome(
     epp_sandbox, new_client, name
 ):
@@ -103,6 +104,7 @@ async def test_a_call_waits_for_a_live_one_past_its_lease_and_gets_its_outcome(
 
 
 @pytest.mark.parametrize("when", ["before", "after"])
+@pytest.mark.slow
 async def test_an_unknown_order_is_looked_up_and_sent_again_only_if_not_applied(
     epp_sandbox, new_client, when
 ):
@@ -144,6 +146,7 @@ async def test_a_call_whose_order_was_taken_over_sends_nothing(epp_sandbox, new_
     assert len(epp_sandbox.ledger) == 1
 
 
+@pytest.mark.slow
 async def test_resolving_an_order_records_its_outcome(epp_sandbox, new_client):
     epp_sandbox.inject(
         Fault("cut", on="create", when="after"), Fault("error", on="info", code=2201, times=4)
@@ -154,6 +157,7 @@ async def test_resolving_an_order_records_its_outcome(epp_sandbox, new_client):
         assert await client.create("plain.example", order="k") == replace(resolved, replayed=True)
 
 
+@pytest.mark.slow
 async def test_a_journal_that_fails_after_the_reply_never_hides_the_receipt(
     epp_sandbox, new_client, journal, caplog
 ):
@@ -214,6 +218,7 @@ async def test_a_database_that_is_down_is_named_without_its_password(epp_sandbox
     assert epp_sandbox.counts["create"] == 0
 
 
+@pytest.mark.slow
 async def test_a_database_that_has_restarted_is_connected_to_again(epp_sandbox, postgres):
     async with connect(epp_sandbox, journal=postgres.new_database()) as client:
         await client.create("plain.example", order="k")
