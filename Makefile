@@ -8,16 +8,16 @@ demo: $(VENV)/.installed
 	$(BIN)/eppfee check --sandbox plain.example gold.example early.example taken.example --commands create,renew
 
 # Hundreds of tests start the command, and each would compile the package again.
-PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -n 6 --dist worksteal
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q --dist worksteal
 
 test: $(VENV)/.test-installed
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -n 5 -m "not slow"
 
 test-slow: $(VENV)/.test-installed
-	$(PYTEST) -m slow
+	$(PYTEST) -n 10 -m slow
 
 coverage: $(VENV)/.test-installed
-	$(PYTEST) --cov --cov-report=term:skip-covered --cov-report=html:build/coverage
+	$(PYTEST) -n 6 --cov --cov-report=term:skip-covered --cov-report=html:build/coverage
 
 lint: $(VENV)/.lint-installed
 	$(BIN)/ruff check .

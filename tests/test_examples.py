@@ -78,6 +78,7 @@ def test_the_back_end_searches_two_registries_and_buys_at_a_lists_price(tmp_path
     assert Receipt.from_json(orders[1].text).agreed == 10
 
 
+@pytest.mark.slow
 def test_the_back_end_starts_warm_answers_in_time_and_is_traced(epp_sandbox, profile, spans):
     with serving(app) as url, httpx.Client(base_url=url, trust_env=False, timeout=60) as web:
         web.get("/openapi.json")

@@ -49,6 +49,7 @@ except epp.EppError as error:
     ],
     ids=["frame", "depth", "entities", "amount", "name", "archive"],
 )
+@pytest.mark.slow
 def test_input_past_a_limit_is_refused(call, cause):
     assert cause in subprocess.check_output(
         [sys.executable, "-c", CAPPED % call], cwd=ROOT, encoding="utf-8"

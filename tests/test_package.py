@@ -20,6 +20,7 @@ def test_importing_the_package_loads_no_heavy_library():
     assert not {*heavy, "opentelemetry", "psycopg"}.intersection(loaded)
 
 
+@pytest.mark.slow
 def test_another_projects_pytest_run_loads_next_to_nothing(tmp_path):
     (tmp_path / "test_theirs.py").write_text("""
 import sys

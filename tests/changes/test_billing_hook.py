@@ -104,6 +104,7 @@ def test_a_plain_hook_of_a_blocking_client_has_a_time_limit(epp_sandbox):
 
 
 @pytest.mark.parametrize("look_up", [[Fault("stall", on="info")], []], ids=["looking", "waiting"])
+@pytest.mark.slow
 def test_closing_a_blocking_client_during_a_recovery_leaves_the_outcome_unknown(
     epp_sandbox, look_up
 ):

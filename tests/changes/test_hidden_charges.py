@@ -55,6 +55,7 @@ async def cut(sandbox, client, verb, when="after"):
     ],
     ids=str,
 )
+@pytest.mark.slow
 async def test_a_billed_command_is_never_reported_as_not_applied(registry, verb, habits, outcome):
     sandbox, events = registry(**habits), []
     async with connect(sandbox, on_billing=events.append) as client:
@@ -151,6 +152,7 @@ async def test_an_update_that_is_stored_in_another_form_is_not_applied_twice(sto
 
 
 @pytest.mark.parametrize("habits", [{}, {"info_lag": 5, "ignore_cur_exp_date": True}])
+@pytest.mark.slow
 async def test_overlapping_renews_are_billed_once(registry, habits):
     sandbox = registry(**habits)
     async with connect(sandbox) as client:

@@ -212,6 +212,7 @@ async def test_a_change_whose_every_sending_is_cut_stays_unknown(epp_sandbox):
     assert (epp_sandbox.ledger, stages) == ([], ["intent"] * 5 + ["unknown"] * 5)
 
 
+@pytest.mark.slow
 async def test_a_transport_error_means_that_nothing_was_applied(epp_sandbox):
     stages = []
     async with connect(epp_sandbox, on_billing=lambda event: stages.append(event.stage)) as client:

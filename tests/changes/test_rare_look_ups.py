@@ -95,6 +95,7 @@ async def lose(command, before, after, *extensions):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 async def test_a_lost_command_is_repeated_only_if_nothing_has_changed(case):
     *given, expected = CASES[case]
     assert (await lose(*given))[0] == expected
@@ -140,6 +141,7 @@ async def test_a_repeat_whose_reply_has_no_expiry_leaves_the_lost_renew_unknown(
     assert [event.stage for event in events] == ["intent", "intent", "unknown", "applied"]
 
 
+@pytest.mark.slow
 async def test_a_renew_that_ended_unknown_and_shows_late_is_not_the_next_ones_effect():
     old, new = info(EXPIRY), info(EXPIRY.replace("2030", "2031"))
     with Scripted(script(info=[old] * 6 + [new], renew=[CUT])) as server:

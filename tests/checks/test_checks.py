@@ -144,6 +144,7 @@ async def test_a_builder_that_one_command_cannot_carry_is_sent_as_several(epp_sa
 
 
 @pytest.mark.epp_sandbox(delay=0.02, refused=["name7.example"])
+@pytest.mark.slow
 async def test_concurrent_checks_share_commands_and_a_bad_name_harms_no_other(epp_sandbox):
     async with connect(epp_sandbox, max_connections=4) as client:
         results = await together(*(partial(client.check, name) for name in names(2000)))

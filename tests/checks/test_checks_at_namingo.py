@@ -50,6 +50,7 @@ async def test_fifty_names_are_priced_with_no_option_set(funds, caplog):
 
 
 @pytest.mark.parametrize("loop", ["asyncio", "uvloop", "trio"])
+@pytest.mark.slow
 def test_the_command_line_prices_fifty_names(loop):
     with Namingo() as server:
         arguments = ["check", "--url", server.url, "--username", "reg1", "--format", "csv"]

@@ -260,6 +260,7 @@ async def test_the_class_of_a_restore_says_nothing_about_the_name(command, premi
 
 
 @pytest.mark.parametrize(("counts_refused", "last"), [(False, 1300), (True, 2306)])
+@pytest.mark.slow
 async def test_the_sandbox_may_count_refused_commands(counts_refused, last):
     limit = RateLimit(1, 1.0, counts_refused=counts_refused)
     with SandboxRegistry(rate_limit=limit) as sandbox:

@@ -54,6 +54,7 @@ def many(tmp_path):
     return tmp_path / "names.txt"
 
 
+@pytest.mark.slow
 def test_the_sandbox_prints_a_table_and_says_that_its_prices_are_made_up():
     result = eppfee("check", "--sandbox", "gold.example", "taken.example", "GOLD.example")
     assert result.stdout.splitlines() == [

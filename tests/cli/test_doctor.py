@@ -200,6 +200,7 @@ def test_a_wide_profile_is_folded_and_reads_back_the_same(epp_sandbox, tmp_path)
     assert (run.values["password_file"], run.values["tlds"]) == (str(secret), tlds)
 
 
+@pytest.mark.slow
 def test_dns_fails_for_an_unknown_host():
     # With this flag the system's resolver refuses any name by itself, and sends no query.
     code = (

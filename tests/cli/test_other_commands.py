@@ -69,6 +69,7 @@ def test_decode_refuses_what_is_not_a_reply():
     assert "not well-formed" in result.stderr
 
 
+@pytest.mark.slow
 def test_the_sandbox_command_serves_other_tools_on_loopback():
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([*EPPFEE, "sandbox", "--dialect", "price-1.2"], **pipes) as process:

@@ -107,6 +107,7 @@ def test_a_refused_period_leaves_only_its_own_cell_empty(epp_sandbox):
 
 
 @pytest.mark.parametrize("ending", ["csv", "jsonl"])
+@pytest.mark.slow
 def test_a_run_of_several_periods_is_resumed(epp_sandbox, folder, ending):
     output = f"-o out.{ending} --resume"
     check(epp_sandbox, f"plain.example --period 1,2,5 {output}")

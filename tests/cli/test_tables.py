@@ -47,6 +47,7 @@ def test_a_note_that_finds_no_room_goes_under_its_row():
 
 
 @pytest.mark.parametrize("columns", [72, 80, 120])
+@pytest.mark.slow
 def test_names_and_amounts_stay_whole_among_many_commands(columns):
     commands = ["--commands", "create,renew,transfer,restore,update,delete"]
     names = [*FOUR, LONG, "日本語ドメイン.example"]
@@ -56,6 +57,7 @@ def test_names_and_amounts_stay_whole_among_many_commands(columns):
     assert "available" in text.splitlines()[0]
 
 
+@pytest.mark.slow
 def test_wide_prose_without_spaces_is_folded_and_none_is_lost():
     with Scripted(fee_check(f"<class>{'级' * 50}</class><reason>{'保' * 90}</reason>")) as server:
         lines = on_terminal("check", "--url", server.url, "--username", "reg1", "a.example")
@@ -74,6 +76,7 @@ def test_a_long_message_of_a_saved_reply_fits(tmp_path):
     assert " ".join(on_terminal("decode", tmp_path / "reply.xml")).count("policy") == 9
 
 
+@pytest.mark.slow
 def test_orders_fit_and_show_an_idn_in_both_forms(epp_sandbox, tmp_path):
     key, journal = "0b0e7c2e-5f0a-4b57-9d53-6f1c1a2b3c4d", tmp_path / "orders.db"
     login = {"username": "sandbox", "password": "sandbox-pw"}

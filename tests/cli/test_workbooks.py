@@ -126,6 +126,7 @@ def test_a_stopped_run_spares_the_old_workbook_and_resumes(epp_sandbox, output, 
     assert listing(output.parent) == ["prices.xlsx"]
 
 
+@pytest.mark.slow
 def test_a_full_disk_costs_neither_the_old_workbook_nor_the_rows(epp_sandbox, output):
     output.write_text("precious")
     options = ["gold.example", "--output", output, "--overwrite"]
@@ -141,6 +142,7 @@ def test_a_full_disk_costs_neither_the_old_workbook_nor_the_rows(epp_sandbox, ou
     assert listing(output.parent) == ["prices.xlsx"]
 
 
+@pytest.mark.slow
 def test_unanswered_names_can_be_asked_again(epp_sandbox, output):
     tiers = dict.fromkeys(["a.example", "c.example"], Tier("5.00"))
     epp_sandbox.prices = lambda name: tiers[name]

@@ -89,6 +89,7 @@ def test_a_configuration_file_takes_options_and_hooks_run_off_the_loop(epp_sandb
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.slow
 def test_a_forked_child_opens_one_session_with_the_latest_password(epp_sandbox):
     subprocess.run([sys.executable, "-c", FORKING, epp_sandbox.url], check=True, timeout=60)
     before, child, again, after = (command.session for command in sent(epp_sandbox, "check"))

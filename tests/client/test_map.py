@@ -70,6 +70,7 @@ async def test_renewals_with_order_keys_share_their_checks_too(epp_sandbox, tmp_
     assert len(epp_sandbox.commands) <= 2.4 * 200
 
 
+@pytest.mark.slow
 async def test_a_renewal_run_costs_about_two_commands_a_name(epp_sandbox):
     due = [*owned(epp_sandbox, 200), epp_sandbox.add_domain("gold.example").name]
     async with connect(epp_sandbox) as client:

@@ -84,6 +84,7 @@ async def test_a_refusal_for_another_cause_is_not_hidden_by_the_empty_code():
                 await client.create("a.example")
 
 
+@pytest.mark.slow
 async def test_a_lost_create_is_not_sent_again_with_an_empty_code():
     answers = iter([None, reply(code=2306)])
 

@@ -339,6 +339,7 @@ async def test_the_practices_of_rfc_9038_and_rfc_9154_are_declared():
     assert re.findall("<extURI>(.*?)<", server.logins[0]) == uris
 
 
+@pytest.mark.slow
 async def test_connect_is_a_health_check(epp_sandbox):
     async with connect(epp_sandbox) as client:
         await client.connect()

@@ -242,6 +242,7 @@ async def test_a_password_change_that_left_no_trace_is_not_repeated(epp_sandbox)
     assert sum(b"newPW" in login.xml for login in sent(epp_sandbox, "login")) == 1
 
 
+@pytest.mark.slow
 async def test_a_password_change_that_cannot_be_proved_is_unknown_until_the_next_login():
     def login(command):
         return None if is_down and "newPW" not in command else reply()

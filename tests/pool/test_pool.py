@@ -69,6 +69,7 @@ async def test_many_callers_share_at_most_max_connections(epp_sandbox):
     assert (epp_sandbox.connections, epp_sandbox.peak_in_flight) == (3, 1)
 
 
+@pytest.mark.slow
 async def test_waiters_are_served_in_order(epp_sandbox):
     epp_sandbox.inject(Fault("stall", on="check", seconds=1))
     async with (
@@ -193,6 +194,7 @@ async def test_a_refused_password_is_tried_once(epp_sandbox):
     assert epp_sandbox.counts["login"] == 1
 
 
+@pytest.mark.slow
 async def test_an_outage_is_not_met_by_a_storm_and_the_pool_recovers(epp_sandbox):
     epp_sandbox.inject(Fault("cut", on="greeting", times=None))
     async with connect(epp_sandbox, max_connections=4, retry=3) as client:
@@ -275,6 +277,7 @@ async def test_the_callers_tenacity_settings_decide_when_to_stop(epp_sandbox):
     assert (epp_sandbox.counts["check"], len(seen), client.stats.retries) == (3, 2, 2)
 
 
+@pytest.mark.slow
 async def test_by_default_retries_back_off(epp_sandbox):
     epp_sandbox.inject(Fault("cut", on="check", times=3))
     async with connect(epp_sandbox, retry=5) as client:
@@ -362,6 +365,7 @@ async def test_a_further_connection_that_hangs_holds_nobody_for_a_whole_time_out
     assert results == [True] * 8
 
 
+@pytest.mark.slow
 async def test_cancelled_callers_leave_no_debt_under_a_rate(epp_sandbox):
     async def give_up(call):
         with anyio.move_on_after(0.2):
@@ -374,6 +378,7 @@ async def test_cancelled_callers_leave_no_debt_under_a_rate(epp_sandbox):
         assert await is_available(client)
 
 
+@pytest.mark.slow
 async def test_sessions_that_die_at_once_are_reopened_ever_more_slowly(epp_sandbox):
     epp_sandbox.inject(Fault("cut", on="check", times=None))
     async with connect(epp_sandbox) as client:

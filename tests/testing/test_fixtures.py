@@ -22,6 +22,7 @@ def test_both_were_stopped():
 """
 
 
+@pytest.mark.slow
 def test_a_users_suite_gets_configured_sandboxes_that_stop(tmp_path):
     (tmp_path / "test_user.py").write_text(USERS_TESTS)
     run = subprocess.run(

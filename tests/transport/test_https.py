@@ -56,6 +56,7 @@ async def test_the_opening_request_and_media_type_are_settings(
 
 
 @pytest.mark.parametrize("status", [429, 503])
+@pytest.mark.slow
 async def test_a_query_honours_retry_after_on_the_same_session(sandbox, pki, status):
     sandbox.inject(Fault("http", on="check", code=status, retry_after=1))
     async with connect(sandbox, ca=pki.ca) as client:

@@ -120,6 +120,7 @@ async def test_a_month_adds_up_to_the_ledger(epp_sandbox_factory, journal, seed)
     assert {row.state for row in books} == {"applied"}
 
 
+@pytest.mark.slow
 async def test_orders_are_listed_and_filtered(epp_sandbox, epp_sandbox_factory, client, journal):
     receipt = await client.create("bücher.example", max_fee=50, period=2, order="bought")
     await together(

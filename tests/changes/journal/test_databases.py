@@ -264,6 +264,7 @@ with BlockingClient(url, username="sandbox", password="sandbox-pw", journal=jour
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.slow
 def test_a_forked_child_shares_the_journal_and_not_its_connection(epp_sandbox, journal):
     command = [sys.executable, "-c", FORKING, epp_sandbox.url, journal]
     assert subprocess.check_output(command, text=True, timeout=60) == "True\n"

@@ -250,6 +250,7 @@ async def test_a_registrar_id_may_be_a_number(epp_sandbox):
 
 
 @pytest.mark.parametrize("kind", [epp.Client, epp.BlockingClient])
+@pytest.mark.slow
 def test_every_option_is_checked_when_the_client_is_made(kind):
     unchecked = []
     for name in inspect.signature(epp.Client).parameters:
@@ -368,6 +369,7 @@ async def test_an_earlier_transfer_is_a_rival_unless_it_has_another_time(
 @pytest.mark.parametrize(
     ("status", "expected"), [("clientHold", OutcomeUnknown), ("clientDeleteProhibited", Receipt)]
 )
+@pytest.mark.slow
 async def test_an_unknown_update_is_a_rival_only_for_the_same_change(
     epp_sandbox, new_client, status, expected
 ):

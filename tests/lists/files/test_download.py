@@ -206,6 +206,7 @@ def test_a_proxy_that_cannot_be_used_is_named(proxy, monkeypatch, scheme, cause)
     assert caught.value.cause == f"ALL_PROXY {cause}"
 
 
+@pytest.mark.slow
 def test_the_doctor_prints_no_secret_from_a_price_lists_url(serve):
     url = serve(OK, OK, tls=False).url
     result = eppfee("doctor", "--sandbox", "--price-list", f"{url}?token=hunter2")

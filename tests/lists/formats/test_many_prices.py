@@ -58,6 +58,7 @@ def test_late_decimal_commas_are_read():
     ],
     ids=["letters", "negative", "currency", "twice", "name"],
 )
+@pytest.mark.slow
 def test_a_late_fault_is_found_when_the_list_is_read(last, message):
     with pytest.raises(ListError, match=f"^line 21002: {message}"):
         premiums(MANY + last)

@@ -80,6 +80,7 @@ def test_what_is_wrong_is_refused_with_its_line(text, message):
 
 
 @pytest.mark.parametrize("output", ["results.csv", "results.jsonl"])
+@pytest.mark.slow
 def test_of_our_own_results_only_the_names_that_are_not_available_count(tmp_path, output):
     (tmp_path / "taken.txt").write_text("mine.test,REGISTERED\n")
     names = ["gold.example", "mine.test", "bad name", "--skip-unavailable", "taken.txt"]
