@@ -40,9 +40,9 @@ def test_ignoring_the_session_limit_is_caught(monkeypatch):
 
 def test_handing_a_reply_to_the_wrong_command_is_caught(monkeypatch):
     def newest(connection, response):
-        return next(reversed(connection._awaited), None)
+        return next(reversed(connection._pending), None)
 
-    monkeypatch.setattr(Connection, "_answered_by", newest)
+    monkeypatch.setattr(Connection, "_client_trid_of", newest)
     assert (
         "the right answer"
         in Run(500, pipeline=8, restarts=0, has_habits=False).run("asyncio").broken

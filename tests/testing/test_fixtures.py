@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 USERS_TESTS = """
 import pytest
 
