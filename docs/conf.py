@@ -36,7 +36,7 @@ autodoc_default_options = {"members": True, "undoc-members": True}
 
 def read_sections(app, what, name, value, options, lines):
     """Read Args and Attributes. Napoleon itself takes the words before a colon for a type."""
-    if what == "class":
+    if what == "class" or "Args:" in lines:
         lines[:] = GoogleDocstring(lines, Config(napoleon_use_ivar=True), what=what).lines()
 
 
