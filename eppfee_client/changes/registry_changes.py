@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from datetime import UTC, date, datetime, time
 from functools import partial
@@ -45,6 +46,11 @@ from eppfee_client.replies.messages import PollRequest
 from eppfee_client.replies.refusals import may_refuse_any_period
 
 Data = TypeVar("Data")
+
+#: `map` sets this to a list for each item, and finds there what the item's function changed: a
+#: receipt, or the intent if the outcome is unknown. No argument can be passed through a function
+#: of the caller's.
+changes_made: ContextVar[list[Receipt | Intent] | None] = ContextVar("changes_made", default=None)
 
 
 class _ObjectLock:
@@ -204,6 +210,8 @@ class RegistryChanges:
         response.receipt = own_side(receipt, self._observer.ids)
 
     def _note(self, intent: Intent, receipt: Receipt | None) -> None:
+        if (made := changes_made.get()) is not None:
+            made.append(receipt or intent)
         named = None
         if (held := self._locks.get(intent.name)) and held.named_expiry:
             held.has_renewed, named = True, datetime.combine(held.named_expiry, time(), UTC)

@@ -2,10 +2,11 @@
 
 import inspect
 import logging
+import math
 from collections import deque
 from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import monotonic
 from typing import Generic, Self, TypeVar
 
@@ -13,8 +14,10 @@ import anyio
 import anyio.lowlevel
 from anyio.abc import TaskGroup
 
+from eppfee_client.changes.registry_changes import changes_made
 from eppfee_client.checks.stream import refuse_table
-from eppfee_client.models.errors import EppError, InvalidArgument, OutcomeUnknown
+from eppfee_client.models.errors import EppError, InvalidArgument
+from eppfee_client.models.intents import Intent
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.pool.settings import Settings
 from eppfee_client.runtime.priority import Priority, default_priority
@@ -38,11 +41,12 @@ class _Window:
     """
 
     def __init__(self, accounts: Sequence[Settings]) -> None:
-        in_flight = sum(each.max_connections * each.pipeline for each in accounts)
+        in_flight = [each.max_connections * each.pipeline for each in accounts]
         queue_share = min((each.max_waiting // 2 for each in accounts), default=0)
         self._quick = min((each.pool_timeout / 6 for each in accounts), default=0)
-        self._most = max(1, min(max(_WIDEST_WINDOW, 4 * in_flight), queue_share))
-        self.size = self._least = max(1, min(2 * in_flight, self._most))
+        self._most = max(1, min(max(_WIDEST_WINDOW, 4 * sum(in_flight)), queue_share))
+        # All the items may be for one registry, so the window must be able to shrink to fit it.
+        self.size = self._least = max(1, min(2 * min(in_flight, default=0), self._most))
 
     def note_call(self, seconds: float) -> None:
         step = 1 if seconds < self._quick else -1
@@ -54,6 +58,7 @@ class _Call(Generic[Item, Result]):
     scope: anyio.CancelScope
     #: Set when the call has ended: what to yield, or an error that ends the whole map.
     outcome: tuple[Item, Result | EppError] | Exception | None = None
+    changes: list[Receipt | Intent] = field(default_factory=list)
 
 
 class _Results(Generic[Item, Result]):
@@ -66,6 +71,7 @@ class _Results(Generic[Item, Result]):
         self._function = function
         self._window = window
         self._calls: deque[_Call[Item, Result]] = deque()
+        self._unread: list[_Call[Item, Result]] = []
         self._feeding = anyio.CancelScope()
         self._has_all_items = False
         self._changed = Wakeup()
@@ -80,7 +86,7 @@ class _Results(Generic[Item, Result]):
                 raise StopAsyncIteration
             await self._changed.wait()
         if isinstance(outcome, Exception):
-            self.close()
+            self._stop()
             raise outcome
         calls.popleft()
         self._changed.set()
@@ -112,6 +118,7 @@ class _Results(Generic[Item, Result]):
 
     async def _run(self, call: _Call[Item, Result], item: Item) -> None:
         started = monotonic()
+        changes_made.set(call.changes)
         with call.scope:
             try:
                 await anyio.lowlevel.checkpoint_if_cancelled()
@@ -123,6 +130,12 @@ class _Results(Generic[Item, Result]):
                 call.outcome = item, error
             except Exception as error:
                 call.outcome = error
+            except anyio.get_cancelled_exc_class():
+                if anyio.current_effective_deadline() == -math.inf:
+                    raise
+                # Under asyncio, awaiting a cancelled task raises this too. The task group would
+                # swallow it, and the map would seem to have finished.
+                call.outcome = RuntimeError("map's function awaited something that was cancelled")
         self._window.note_call(monotonic() - started)
         if isinstance(call.outcome, Exception):
             self._cancel_after(call)
@@ -137,14 +150,18 @@ class _Results(Generic[Item, Result]):
                 break
             call.scope.cancel()
 
-    def close(self) -> None:
-        """End the iteration, and log each change whose result the reader has not seen."""
+    def _stop(self) -> None:
         self._cancel_after(None)
         self._has_all_items = True
-        while self._calls:
-            outcome = self._calls.popleft().outcome
-            if isinstance(outcome, tuple) and isinstance(outcome[1], Receipt | OutcomeUnknown):
-                log.warning("map ended before this result was read: %r", outcome[1])
+        self._unread += self._calls
+        self._calls.clear()
+
+    def close(self) -> None:
+        """Log each change whose result the reader has not seen. All calls must have ended."""
+        self._stop()
+        for call in self._unread:
+            for change in call.changes:
+                log.warning("map ended before this change was reported: %r", change)
 
 
 @asynccontextmanager

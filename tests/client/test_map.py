@@ -1,3 +1,4 @@
+import asyncio
 import itertools
 from decimal import Decimal
 from functools import partial
@@ -180,3 +181,41 @@ async def test_cancelling_at_any_moment_hides_no_charge_and_harms_no_login(epp_s
     assert set(billed) <= {each.name for each in events if each.stage in ("applied", "unknown")}
     assert {login.code for login in sent(epp_sandbox, "login")} <= {1000, None}
     assert 'code="1500"' in frames[-1].xml
+
+
+async def test_an_unread_charge_is_logged_whatever_the_function_returns(epp_sandbox, caplog):
+    async def renew(name):
+        return (await client.renew(name)).net
+
+    client = connect(epp_sandbox)
+    async with client, client.map(renew, owned(epp_sandbox, 3)) as results:
+        await anext(results)
+        await until(lambda: len(epp_sandbox.ledger) == 3)
+    unread = [each.getMessage() for each in caplog.records if "map ended" in each.getMessage()]
+    assert [name in text for name, text in zip(names(3)[1:], unread, strict=True)] == [True, True]
+
+
+@pytest.mark.parametrize("anyio_backend", ["asyncio"])
+async def test_a_function_that_awaits_a_cancelled_task_does_not_end_the_map_in_silence(epp_sandbox):
+    async def look_up(number):
+        if number == 1:
+            (task := asyncio.ensure_future(asyncio.sleep(5))).cancel()
+            await task
+
+    async with connect(epp_sandbox) as client, client.map(look_up, range(9)) as results:
+        assert await anext(results) == (0, None)
+        with pytest.raises(RuntimeError, match="cancelled"):
+            await anext(results)
+
+
+async def test_a_map_over_many_registries_starts_as_narrow_as_one_needs(epp_sandbox):
+    started = []
+
+    async def wait(number):
+        started.append(number)
+        await anyio.sleep_forever()
+
+    registries = Registries({f"tld{number}": connect(epp_sandbox) for number in range(25)})
+    async with registries, registries.map(wait, range(500)):
+        await anyio.wait_all_tasks_blocked()
+    assert len(started) == 4
