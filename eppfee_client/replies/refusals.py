@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from enum import Enum, auto
 from typing import Any
 
 from eppfee_client.extensions.allocation_token import AllocationToken
@@ -197,26 +196,26 @@ def _hint(code: int, command: Command[Any], context: Context) -> str | None:
     return None
 
 
-def _echoed(response: Response[Any]) -> list[tuple[str, str]]:
+def echoed_elements(response: Response[Any]) -> list[tuple[str, str]]:
     return [split_tag(element) for value in response.values for element in value]
 
 
 def _names_a_cause(response: Response[Any]) -> bool:
     # Where nothing in particular is wrong, registries echo the name or a placeholder.
-    echoes_value = any(name not in ("name", "undef") for _, name in _echoed(response))
+    echoes_value = any(name not in ("name", "undef") for _, name in echoed_elements(response))
     return echoes_value or Wording(response).names_a_cause()
 
 
 def _may_be_about(error: CommandError, topic: str, *elements: str) -> bool:
     """Say whether a refusal points to that part of the command, or to no part at all."""
-    is_echoed = any(name in elements for _, name in _echoed(error.response))
+    is_echoed = any(name in elements for _, name in echoed_elements(error.response))
     return is_echoed or Wording(error).mentions(topic) or not _names_a_cause(error.response)
 
 
 def _fee_is_cause(response: Response[Any], command: Command[Any], context: Context) -> bool:
     if not isinstance(command, Change) or command.billed_as is None:
         return False
-    echoed, wording = _echoed(response), Wording(response)
+    echoed, wording = echoed_elements(response), Wording(response)
     acknowledged = any(isinstance(each, Acknowledgement) for each in command.extensions)
     if any(is_pricing(namespace) for namespace, _ in echoed):
         return True
@@ -257,51 +256,3 @@ def may_refuse_auth_code(error: CommandError) -> bool:
     if error.code not in (2003, *MAY_MEAN_UNWANTED) or isinstance(error, FeeMismatch | FeeRequired):
         return error.code == 2202
     return _may_be_about(error, "auth code", "authInfo", "pw")
-
-
-class LoginFault(Enum):
-    """What a refused login may be about."""
-
-    CREDENTIALS = auto()
-    #: Another cause that the registry names, such as the address or the certificate.
-    ACCESS = auto()
-    #: The password must be inside the extension of RFC 8807, however short it is.
-    LOGIN_SECURITY = auto()
-    SESSIONS = auto()
-    SERVICES = auto()
-    #: Only a login with fewer services can tell which.
-    SERVICES_OR_CREDENTIALS = auto()
-    SERVER = auto()
-    OTHER = auto()
-
-
-def login_fault(response: Response[Any], *, password_has_worked: bool) -> LoginFault:
-    """Say what a refused login may be about."""
-    code, wording = response.code, Wording(response)
-    # RFC 5730's own texts for 2200 and 2501 speak of authentication, whatever the cause.
-    says_sessions = wording.mentions("sessions") and not wording.mentions("failed logins")
-    blames_password = wording.mentions("password") or wording.mentions("guessing")
-    other_cause = wording.mentions("access") and not blames_password
-    if code == 2502 or (says_sessions and not blames_password):
-        return LoginFault.SESSIONS
-    if code in (2400, 2500):
-        says_password = wording.mentions("credentials") and not (password_has_worked or other_cause)
-        return LoginFault.CREDENTIALS if says_password else LoginFault.SERVER
-    if code in (2102, 2103, 2307):
-        return LoginFault.SERVICES
-    if wording.mentions("login security") and code in (2003, 2306, *AUTHENTICATION_FAILED):
-        return LoginFault.LOGIN_SECURITY
-    echoed = {name for _, name in _echoed(response)}
-    says_services = wording.mentions("services") or echoed & {"extURI", "objURI"}
-    if other_cause and (code in AUTHENTICATION_FAILED or not says_services):
-        return LoginFault.ACCESS
-    if code in (2200, 2202, 2501) or wording.mentions("credentials") or echoed & {"pw", "clID"}:
-        return LoginFault.CREDENTIALS
-    if says_services:
-        return LoginFault.SERVICES if password_has_worked else LoginFault.SERVICES_OR_CREDENTIALS
-    if password_has_worked:
-        return LoginFault.OTHER
-    if code in (2306, 2308):
-        return LoginFault.SERVICES_OR_CREDENTIALS
-    # Registries also refuse a password as unauthorised or unknown, or for its form.
-    return LoginFault.CREDENTIALS if code in (2001, 2004, 2005, 2201, 2303) else LoginFault.OTHER

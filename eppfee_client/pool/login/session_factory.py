@@ -42,14 +42,9 @@ from eppfee_client.protocol.command import new_client_trid
 from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import DOMAIN
+from eppfee_client.replies.login_refusals import LoginFault, login_fault
 from eppfee_client.replies.parsing import made_up_response
-from eppfee_client.replies.refusals import (
-    AUTHENTICATION_FAILED,
-    TOO_MANY_SESSIONS,
-    LoginFault,
-    Wording,
-    login_fault,
-)
+from eppfee_client.replies.refusals import AUTHENTICATION_FAILED, TOO_MANY_SESSIONS, Wording
 from eppfee_client.transport.base import HttpRefusal, NotSent, ReplyLost, Transport
 from eppfee_client.transport.stream import StreamTransport
 
