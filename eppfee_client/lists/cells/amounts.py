@@ -20,7 +20,7 @@ _NO_AMOUNT = {"", "-", "\u2013", "\u2014", "n/a", "na", "none", "null"}
 
 _shared_decimal = lru_cache(maxsize=4096)(Decimal)
 _is_plain = re.compile(r"[0-9]{1,30}\.[0-9]{2}").fullmatch
-_is_blanked = re.compile(r"\?+|--+").fullmatch
+_is_blanked = re.compile(r"\?+|--+|##+").fullmatch
 _parts = re.compile(r"([^0-9.,]*?) ?([.,]?[0-9](?:[0-9.,' ]*[0-9])?) ?([^0-9]*)").fullmatch
 _scientific = re.compile(r"([0-9])(?:([.,])([0-9]+))?[eE]([+-]?[0-9]{1,2})").fullmatch
 _is_negative = re.compile(r"[^0-9]*[-\u2212\u2013(][^0-9]*[0-9].*|.*[0-9]-").fullmatch
@@ -53,6 +53,11 @@ def is_placeholder(cell: str) -> bool:
     # A currency or a heading shows that cells have slipped, or that two tables were joined.
     misplaced = meanings(cell) or meaning(cell) or looks_like_amount(cell)
     return sum(map(str.isalpha, cell)) > 1 and not (misplaced or any(map(str.isnumeric, cell)))
+
+
+def lacks_amount(cell: str) -> bool:
+    """Say whether a cell is empty, has a dash or n/a, or is a placeholder."""
+    return not cell[-1:].isdigit() and (cell.lower() in _NO_AMOUNT or is_placeholder(cell))
 
 
 def looks_like_amount(cell: str) -> bool:
@@ -153,7 +158,9 @@ class AmountReader:
         """Read 1,500 as thousands where the currency has no third decimal."""
         agrees = self._assumed_group_mark in (None, mark)
         if not (self.is_last_try and self._currency.lacks_third_decimal and agrees):
-            raise Ambiguous(f"{text!r} can mean {low} or {high}: give the decimal mark")
+            raise Ambiguous(
+                f"{text!r} can mean {low} or {high}: write which, or give the decimal mark"
+            )
         self._assumed_group_mark = mark
         note = f"{text!r} was read as {high}, taking {mark!r} for no decimal mark"
         self.notes.setdefault("thousands", f"{note}: its currency has no third decimal")

@@ -97,8 +97,9 @@ class Layout:
         """Return a row with exactly `width` cells, or None if it is blank."""
         if not self.headed:
             row = _without_comment(row)
-        if self.open_ended and any(map(trim, row[self.filled :])):
-            self.table.note("cells after the status were not read")
+        if self.open_ended:
+            if any(map(trim, row[self.filled :])):
+                self.table.note("cells after the status were not read")
             row = row[: self.filled]
         if len(row) == self.filled == self.width and trim(row[0]):
             return row

@@ -85,7 +85,7 @@ class NameFinder:
         for row in islice(self._table.peek(), HEAD_ROWS):
             named, at = _named(row), self._heading_at(row)
             if not named and at is not None and self._is_header(row, at, above):
-                if not self._is_title(row, at):
+                if not (self._is_title(row, at) or self._is_above_header(row, at)):
                     return Start(row, column - 1 if column else at, True)
                 self._table.note(f"line {row.line} was taken for a title: {shorten(row.cells[at])}")
                 continue
@@ -156,6 +156,21 @@ class NameFinder:
                 return True
             if self._labels and is_label(_cell(each, at)):
                 break
+        return False
+
+    def _is_above_header(self, row: Row, at: int) -> bool:
+        """Say whether a later row, such as "Owner,Domain", fits the first full name better."""
+        if self._labels:
+            return False
+        between: list[Row] = []
+        for each in islice((it for it in self._table.peek() if it.line > row.line), HEAD_ROWS):
+            if named := _named(each):
+                is_alone = _filled(row) == 1 and at not in named
+                return any(
+                    _filled(it) > 1 and (is_alone or name_column(it.cells) in named)
+                    for it in between
+                )
+            between.append(each)
         return False
 
     def _above_names(self, above: list[Row], first: Row, at: int) -> Start:

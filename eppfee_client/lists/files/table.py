@@ -22,15 +22,16 @@ _MAX_HEADER_LINES = 12
 #: Stands for a formula with no result. It looks like a spreadsheet's own error values.
 UNCALCULATED = "#UNCALCULATED!"
 
+_ERROR = r"[A-Z/0]+[!?]|N/[ADV]|NV"
 #: Says whether a cell is one of a spreadsheet's error values, such as #N/A or #DIV/0!.
-is_error_value = re.compile(r"#(?:[A-Z/0]+[!?]|N/[ADV]|NV)|Err:5[0-9]{2}").fullmatch
+is_error_value = re.compile(rf"#(?:{_ERROR})|Err:5[0-9]{{2}}").fullmatch
 
 _QUOTED = re.compile(r'"[^"]*"')
 _DELIMITER = re.compile(r"[,;\t|]")
 _opens_quote = re.compile(r'(?:^|[,;\t|]) *"').search
 _separator_line = re.compile(r'"?sep=([^\w\s"]|\t)"?\s*', re.IGNORECASE).fullmatch
-# A lone # before a separator is a heading. In a row with a full name, #12 and #N/A are cells.
-_NUMBERED = r"(?:[0-9]+|N/A)[,;\t|][^\r\n]*\.[A-Za-z]{2}"
+# A lone # before a separator is a heading. In a row with a full name, #12 and #REF! are cells.
+_NUMBERED = rf"(?:[0-9]+|{_ERROR})[,;\t|][^\r\n]*\.[^\W\d_]{{2}}"
 _COMMENT = rf"#(?![,;\t|]|{_NUMBERED})"
 is_numbered_row = re.compile(f"#{_NUMBERED}").match
 _is_comment = re.compile(rf"[ \t]*{_COMMENT}").match

@@ -6,7 +6,13 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from eppfee_client.lists.cells.amounts import Ambiguous, AmountReader, NoAmount, looks_like_amount
+from eppfee_client.lists.cells.amounts import (
+    Ambiguous,
+    AmountReader,
+    NoAmount,
+    lacks_amount,
+    looks_like_amount,
+)
 from eppfee_client.lists.cells.asides import currency_of_unit, is_plain_unit
 from eppfee_client.lists.cells.currencies import Currency, mark_in, meanings
 from eppfee_client.lists.cells.dates import DateReader
@@ -19,6 +25,7 @@ from eppfee_client.models.display import shorten
 from eppfee_client.models.errors import ListError
 
 _MOST_NOTES = 10
+_TERMS = ("currency", "effective", "until")
 
 _is_one_year = re.compile(r"|1 ?(y|yr|years?)?|12 ?(m|months)", re.IGNORECASE).fullmatch
 
@@ -37,6 +44,8 @@ class EntryReader:
         self._class_is_guessed = not layout.headed and columns.keys() == {"name", "class"}
         self._has_extras = not columns.keys() <= {"name", "tld", "class", *COMMANDS}
         self._periods = [field for field in columns if field.endswith("period")]
+        self._terms = [columns[field] for field in (*_TERMS, *self._periods) if field in columns]
+        self._amounts_at = [columns[field] for field in FEES if field in columns]
         self.fees = {field: columns[field] for field in COMMANDS if field in columns}
         if "amount" in columns and not self.by_operation:
             if "create" in columns:
@@ -84,6 +93,8 @@ class EntryReader:
         """Return a row's entry. `Ambiguous` means that a later row may settle one of its cells."""
         values: dict[str, Any] = {}
         doubt = None
+        if self._terms and all(lacks_amount(trim(row[at])) for at in self._amounts_at):
+            row = self._without_filler(row)
         if (currency_at := self._layout.columns.get("currency")) is not None:
             self._meet_currency(trim(row[currency_at]))
         for field, index, read in self._readers:
@@ -103,6 +114,14 @@ class EntryReader:
         if self._has_extras:
             self._add_extras(self._layout.fields(row), values)
         return PremiumEntry(fee_class or None, **values)
+
+    def _without_filler(self, row: list[str]) -> list[str]:
+        """In a row with no price, POA or #N/A may stand for the currency, dates and period too."""
+        fillers = {"-", "N/A", "n/a", *(trim(row[at]) for at in self._amounts_at)}
+        return [
+            "" if at in self._terms and trim(cell) in fillers else cell
+            for at, cell in enumerate(row)
+        ]
 
     def _meet_currency(self, mark: str) -> None:
         if mark and not is_error_value(mark):

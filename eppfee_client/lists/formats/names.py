@@ -162,6 +162,8 @@ class NameFile:
                         yield text + ending, row
                     previous = text
                     continue
+            if headed and len(row) > 1 and row == first.cells:
+                continue  # Files that were joined end to end repeat their header.
             require_calculated(row[index : index + 1])
             if not (texts := cells_of(row)):
                 nameless_total = table.line if previous and says_total(row) else nameless_total

@@ -64,6 +64,8 @@ def read_unavailable_list(
             statuses = scan(
                 layout, layout.rows(), names, lambda row: _status(layout.fields(row)), _repeated
             )
+        if names.bare and not layout.headed and (word := layout.first.cells[0]).istitle():
+            table.note(f"line {layout.first.line} was taken for a name, not a heading: {word}")
         if not statuses:
             table.note(NO_NAMES)
     result = UnavailableList({}, tld=names.tld, date=given.created or named.created)

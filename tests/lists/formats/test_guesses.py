@@ -57,6 +57,22 @@ def test_more_lines_may_stand_between_a_title_and_the_header(gap):
     assert names(text, tlds=["app"])[0] == "gold.app"
 
 
+@pytest.mark.parametrize(
+    "top",
+    ["Domains,\nOwner,Site", "Domains,2026\nOwner,Domain", "Name:,Ann\nOwner,Domain"],
+)
+def test_a_title_that_looks_like_a_header_gives_way_to_the_one_above_the_names(top):
+    found, notes = names(f"{top}\nAnn,a.example\nBo,b.example\n")
+    assert found == "a.example b.example"
+    assert "line 1 was taken for a title" in notes
+
+
+def test_a_header_that_comes_again_is_no_name():
+    assert names("Keyword,Volume\ngold,1\nKeyword,Volume\nshop,2\n", tlds=["app"])[0] == (
+        "gold.app shop.app"
+    )
+
+
 def test_a_total_outside_the_column_of_names_is_noted_too():
     text = "Owner,Domain,Cost\nAnn,a.example,150\nTotal,,150\n"
     assert names(text) == ("a.example", "line 3 was taken for a row of totals")
@@ -109,6 +125,7 @@ def test_a_heading_can_be_a_keyword_after_all():
     "text",
     [
         "nic,FULLY_BLOCKED\nbrand,RESERVED_FOR_ANCHOR_TENANT,secret\n",
+        "nic,FULLY_BLOCKED\nbrand,ALLOWED_IN_SUNRISE,\n",
         "brand,NAMESERVER_RESTRICTED,ns1.a.example:ns2.a.example\nnic,FULLY_BLOCKED # remark\n",
     ],
 )
@@ -116,6 +133,11 @@ def test_some_rows_of_a_reserved_list_may_have_a_third_cell(text):
     found = unavailable(text, tld="app")
     assert (sorted(found), found["nic.app"]) == (["brand.app", "nic.app"], "FULLY_BLOCKED")
     assert "secret" not in repr(found.notes)
+
+
+def test_a_first_reserved_label_that_may_be_a_heading_is_noted():
+    notes = unavailable("Word\nnic\n", tld="app").notes
+    assert notes == ("line 1 was taken for a name, not a heading: Word",)
 
 
 @pytest.mark.parametrize(
@@ -128,17 +150,29 @@ def test_a_currency_with_no_third_decimal_settles_the_thousands(heading, cell):
 
 @pytest.mark.parametrize("heading", ["Price (KWD)", "Price"])
 def test_other_thousands_are_still_ambiguous(heading):
-    with pytest.raises(ListError, match="decimal mark"):
+    with pytest.raises(ListError, match="write which, or give the decimal mark"):
         premiums(f'Domain,{heading}\na.example,"1,500"\n')
 
 
-@pytest.mark.parametrize("cell", ["POA", "#N/A", "#REF!", "TBD", "On request", "Contact us", "???"])
+@pytest.mark.parametrize(
+    "cell", ["POA", "#N/A", "#REF!", "####", "On request", "Contact us", "???"]
+)
 @pytest.mark.parametrize("row", [0, 1, 60])
 def test_words_in_place_of_one_price_cost_only_that_price(cell, row):
     rows = [f"a{n}.example,{cell if n == row else 5 + n}\n" for n in range(61)]
     found = premiums("Domain,Price\n" + "".join(rows))
     assert (found[f"a{row}.example"].create, found["a2.example"].create) == (None, 7)
     assert any(cell in note and f"a{row}.example" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("cells", ["POA,POA,POA,POA", "#N/A,#N/A,#N/A,#N/A", "TBD,-,N/A,-"])
+def test_a_row_with_no_price_needs_no_currency_date_or_period(cells):
+    header = "Domain,Price,Currency,Effective,Period\n"
+    found = premiums(f"{header}a.example,{cells}\nb.example,5,USD,2020-01-01,1\n")
+    assert (found["a.example"].create, found["b.example"].create) == (None, 5)
+    assert found.currency == "USD"
+    with pytest.raises(ListError, match="not a date"):
+        premiums(f"{header}a.example,5,USD,#N/A,1\n")
 
 
 @pytest.mark.parametrize(
@@ -171,6 +205,12 @@ def test_a_hash_sign_in_a_cell_starts_no_comment():
     sheet = workbook(Sheet=[["Rank", "Domain"], ["#1", "a.example"], ["# c.example"]])
     assert names(sheet, "in.xlsx") == ("a.example", "")
     assert list(premiums("#123,USD 5.00\n456,USD 6.00\n", tld="app")) == ["456.app"]
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#REF!", "#NAME?", "#NV", "#1"])
+def test_a_row_that_starts_with_a_spreadsheets_error_is_no_comment(cell):
+    text = f"Margin,Domain\n{cell},a.example\n5,b.example\n{cell},c.рф\n"
+    assert names(text) == ("a.example b.example c.рф", "")
 
 
 def test_quoted_cells_and_comments_are_told_apart_throughout_a_long_file():
