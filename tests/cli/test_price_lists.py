@@ -93,6 +93,13 @@ def test_the_flag_reaches_every_profile_and_replaces_its_lists(epp_sandbox_facto
     assert (prices(), prices("--price-list", "other.csv")) == (["3.00", ""], ["5.00", "6.00"])
 
 
+def test_a_fault_in_a_profiles_list_names_no_flag_of_the_input(epp_sandbox, folder):
+    (folder / "odd.csv").write_text("Domain,Buy price\ngold.example,5\n")
+    (folder / "one.toml").write_text(profile("example", epp_sandbox, 'price_lists = ["odd.csv"]'))
+    result = eppfee("check", "a.example", "--config", "one.toml", PW=epp_sandbox.password)
+    assert result.stderr == "eppfee: odd.csv, line 1: say which fee the column 'Buy price' gives\n"
+
+
 def test_a_list_is_never_audited_against_the_profiles_own(epp_sandbox_factory, folder):
     server = epp_sandbox_factory(dialects=())
     (folder / "one.toml").write_text(profile("example", server, 'price_lists = ["premium.csv"]'))

@@ -74,6 +74,21 @@ def test_the_inputs_columns_follow_ours(check, folder, ending):
     assert read_results(folder / f"out.{ending}")["gold.example"].fee_class == "premium-gold"
 
 
+def test_a_kept_heading_is_never_read_back_as_ours(check, folder):
+    (folder / "in.csv").write_text(
+        "Domain,Checked at,Create-Period,Renew,Renew period\ngold.example,Monday,3y,99,2y\n"
+    )
+    check("-i in.csv --keep-columns -o out.csv")
+    assert list(table_in(folder / "out.csv")[0])[-4:] == [
+        "Checked at_input",
+        "Create-Period_input",
+        "Renew",
+        "Renew period_input",
+    ]
+    prices = read_results(folder / "out.csv")["gold.example"].prices
+    assert [(price.label, price.net) for price in prices] == [("create 1y", 1250)]
+
+
 def test_a_kept_cell_is_never_a_formula(check, folder):
     assert ",Sales,A,'=1+1\n" in check("-i in.csv --keep-columns --format csv").stdout
     check("-i in.csv --keep-columns -o out.xlsx")
@@ -303,11 +318,12 @@ def test_the_first_commands_keep_their_columns_in_a_narrow_table(check):
         ("list show f.csv", "Domain,Special price\na.example,5\n", "--column"),
         ("list show f.csv", "Domain,State\na.example,CA\n", "--column status=COLUMN"),
         ("check a.b --sandbox --skip-unavailable f.csv", "nic\n", "--tlds"),
+        ("check --sandbox -i f.csv --encoding ascii", "b\xfccher.example\n", "--encoding"),
         ("check --sandbox -i f.csv --tlds app", "Marke\ngold\n", "--header"),
         ("check --sandbox -i f.csv --tlds app", "Word\ngold\n", "--no-header"),
         ("check --sandbox -i f.csv --tlds app", "Keyword,URL\ngold,a.example\n", "--column"),
     ],
 )
 def test_a_refusal_or_a_guess_names_the_flag_that_settles_it(folder, command, text, flag):
-    (folder / "f.csv").write_text(text)
+    (folder / "f.csv").write_text(text, encoding="utf-8")
     assert f"({flag} settles this)" in eppfee(*command.split(), cwd=folder).stderr

@@ -49,6 +49,7 @@ def test_results_are_read_after_a_spreadsheet_has_saved_them(how):
     ("text", "cause"),
     [
         ("Domain,Price\na.example,5\n", "not a CSV, JSON Lines or xlsx result"),
+        ('// exported\n{"name": "a.example"}\n', "line 1: JSON must have one whole object"),
         (CLEAN.replace("reason", "why"), "it has no column 'reason'"),
         (CLEAN.replace("create_period", "term"), "create_period is missing"),
         (CLEAN + "gold.example,false,true,gold,,,USD,1250.50,1y\n", "two different rows"),

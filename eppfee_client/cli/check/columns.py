@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from eppfee_client.lists.cells.headings import RESULT_COLUMNS
-from eppfee_client.lists.formats.results import price_heading
+from eppfee_client.lists.formats.results import heading_key, price_heading
 from eppfee_client.models.money import Price
 from eppfee_client.models.period import ONE_YEAR, PER_YEAR, Period, to_periods
 from eppfee_client.models.quotes import Quote
@@ -62,9 +62,10 @@ def kept_headings(theirs: Iterable[str], ours: Iterable[str]) -> list[str]:
     """Return the input's headings, each with a suffix if it could be taken for one of ours."""
     # Whoever reads the file back would take these for ours, even in a run that has none of them.
     reserved = ["unicode_name", "prices", "checked_at", *(f"{each}_period" for each in COMMANDS)]
-    taken, headings = [*ours, *reserved], []
+    taken, headings = list(ours), []
     for heading in theirs:
-        is_price = (match := price_heading(heading.lower())) and match[2]
-        headings.append(free_heading(heading, [*taken, heading] if is_price else taken))
+        key = heading_key(heading)
+        is_ours = key in reserved or ((match := price_heading(key)) and match[2])
+        headings.append(free_heading(heading, [*taken, heading] if is_ours else taken))
         taken.append(headings[-1])
     return headings

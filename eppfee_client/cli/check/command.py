@@ -16,7 +16,7 @@ from eppfee_client.checks.progress import progress_bar
 from eppfee_client.checks.router import CheckRouter
 from eppfee_client.cli.check import list_answers
 from eppfee_client.cli.check.columns import kept_headings
-from eppfee_client.cli.check.name_source import INPUT_FLAGS, NameSource, SeenNames, parse_tlds
+from eppfee_client.cli.check.name_source import NameSource, SeenNames, parse_tlds
 from eppfee_client.cli.check.results import Results, open_results
 from eppfee_client.cli.check.run_options import RunOptions
 from eppfee_client.cli.check.summary import Summary
@@ -29,7 +29,6 @@ from eppfee_client.cli.check.workbook import (
 )
 from eppfee_client.cli.connection import RegistryOptions
 from eppfee_client.cli.formats import Format, is_same_file
-from eppfee_client.cli.hints import hinting
 from eppfee_client.cli.option_groups import with_option_groups
 from eppfee_client.cli.tables import counted, tell
 from eppfee_client.cli.xlsx import MAX_ROWS
@@ -199,7 +198,7 @@ def check(
             await _check_all(checks, question, source, seen, results, output)
         return results
 
-    with hinting(INPUT_FLAGS), closing(SeenNames()) as seen:
+    with closing(SeenNames()) as seen:
         reading = {"encoding": encoding, "column": column, "sheet": sheet, "header": header}
         source = NameSource(
             names or [], inputs, keep_columns=keep_columns, tlds=options.tlds, **reading

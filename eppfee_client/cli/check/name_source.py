@@ -15,7 +15,7 @@ from typing import Any
 
 import anyio
 
-from eppfee_client.cli.hints import with_hint
+from eppfee_client.cli.hints import hinting, with_hint
 from eppfee_client.cli.tables import counted, tell
 from eppfee_client.lists import expand_names
 from eppfee_client.lists.files.table import UNCALCULATED, trim
@@ -24,8 +24,8 @@ from eppfee_client.models.display import shorten, spreadsheet_text
 from eppfee_client.models.errors import InvalidArgument, InvalidName
 from eppfee_client.models.names import normalize_name, normalize_suffix
 
-#: The flags that say how to read a file of names.
-INPUT_FLAGS = ("--column", "--sheet", "--encoding", "--header", "--no-header")
+# The flags that say how to read a file of names.
+_FLAGS = ("--column", "--sheet", "--encoding", "--header", "--no-header")
 
 _CELLS_LOST = "cells to the right of the last column were not kept: give them a heading"
 _FORMULAS_LOST = f"formulas with no result became {UNCALCULATED}: save the file in a spreadsheet"
@@ -95,12 +95,13 @@ class NameSource:
             for path in paths
         )
         # A pipe is opened on a thread, unless its headings are needed first.
-        self._files = self._open() if keep_columns or not self._may_block else {}
-        self._columns = {
-            path: _numbered(file.other_columns())
-            for path, file in self._files.items()
-            if keep_columns
-        }
+        with hinting(_FLAGS):
+            self._files = self._open() if keep_columns or not self._may_block else {}
+            self._columns = {
+                path: _numbered(file.other_columns())
+                for path, file in self._files.items()
+                if keep_columns
+            }
         # Columns of several files go together if they have the same heading.
         self._kept = list({key: None for columns in self._columns.values() for key in columns})
         #: The headings of the columns that are kept.
@@ -121,14 +122,16 @@ class NameSource:
 
     def _all_names(self) -> Iterator[str]:
         yield from expand_names(self._arguments, tlds=self._reading["tlds"])
-        yield from (name for file in self._open().values() for name, _ in file)
+        with hinting(_FLAGS):
+            yield from (name for file in self._open().values() for name, _ in file)
 
     def _items(self) -> Iterator[_Item]:
-        self._files = self._files or self._open()
-        for name in expand_names(self._arguments, tlds=self._reading["tlds"]):
-            yield name, [""] * len(self._kept)
-        for path, file in self._files.items():
-            yield from self._with_kept_cells(file, self._columns[path]) if self._kept else file
+        with hinting(_FLAGS):
+            self._files = self._files or self._open()
+            for name in expand_names(self._arguments, tlds=self._reading["tlds"]):
+                yield name, [""] * len(self._kept)
+            for path, file in self._files.items():
+                yield from self._with_kept_cells(file, self._columns[path]) if self._kept else file
 
     def _with_kept_cells(
         self, file: NameFile, columns: dict[tuple[str, int], int]
@@ -184,7 +187,7 @@ class NameSource:
             for note in file.notes:
                 if (path, note) not in self._told:
                     self._told.add((path, note))
-                    tell(f"{path}: {with_hint(note, INPUT_FLAGS)}")
+                    tell(f"{path}: {with_hint(note, _FLAGS)}")
         if self._repeats:
             tell(
                 f"{counted(self._repeats, 'repeated name')}, such as "

@@ -8,6 +8,8 @@ from typing import Any
 from eppfee_client.lists.files.table import HEAD_ROWS, Number, Row, Table, trim
 from eppfee_client.models.errors import ListError
 
+NOT_AN_OBJECT = "JSON must have one whole object on each line"
+
 
 class JsonTable(Table):
     """One object a line. The keys of the first objects are the header, which is on line 0."""
@@ -53,5 +55,5 @@ def _object(text: str, line: int) -> dict[str, object]:
     except (ValueError, RecursionError):
         value = None
     if not isinstance(value, dict):
-        raise ListError("JSON must have one whole object on each line", line=line)
+        raise ListError(NOT_AN_OBJECT, line=line)
     return value

@@ -12,7 +12,7 @@ from eppfee_client.lists.cells.currencies import Currency
 from eppfee_client.lists.cells.flags import FLAGS
 from eppfee_client.lists.cells.headings import RESULT_COLUMNS, is_result_header
 from eppfee_client.lists.cells.sheets import open_table
-from eppfee_client.lists.files.json_lines import JsonTable
+from eppfee_client.lists.files.json_lines import NOT_AN_OBJECT, JsonTable
 from eppfee_client.lists.files.options import Options, Source, SourceOptions
 from eppfee_client.lists.files.sources import open_source
 from eppfee_client.lists.files.table import Number, Row, Table, trim
@@ -65,12 +65,19 @@ def result_headings(source: Source, options: Options) -> list[str] | None:
     return header.cells if header else None
 
 
+def heading_key(heading: str) -> str:
+    """Return a heading as we write it. Someone may retype create_period as "Create Period"."""
+    return re.sub(r"[ -](?=period$|at$)", "_", heading.lower())
+
+
 def _header_of(table: Table) -> Row | None:
     return next((row for row in table.head() if is_result_header(row.cells)), None)
 
 
 def _quotes_in(table: Table) -> Iterator[Quote]:
     header = _header_of(table)
+    if header is None and any(row.cells[0].startswith('{"') for row in table.head()):
+        raise ListError(NOT_AN_OBJECT, line=table.head()[0].line)
     if header is None and table.head():
         heads = ({cell.lower() for cell in row.cells} for row in table.head())
         missing = min(
@@ -157,10 +164,7 @@ class _CellReader:
 
     def __init__(self, header: Row) -> None:
         self._header = header
-        # Someone may have retyped create_period as "Create Period".
-        self._headings = [
-            re.sub(r"[ -](?=period$|at$)", "_", cell.lower()) for cell in header.cells
-        ]
+        self._headings = list(map(heading_key, header.cells))
         priced = list(filter(None, map(price_heading, self._headings)))
         # A command's name with no period is the heading of one of the user's own columns.
         self._prices = [each for each in priced if each[2] or f"{each[1]}_period" in self._headings]
