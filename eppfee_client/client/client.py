@@ -190,7 +190,7 @@ class Client(Reentrant):
 
     @traced
     async def connect(self) -> None:
-        """Log in, or say hello on a session that is logged in. It serves as a health check.
+        """Log in, or look at the poll queue on an open session. It serves as a health check.
 
         It raises if the registry cannot be reached, or has refused the password.
         """

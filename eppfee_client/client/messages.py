@@ -12,6 +12,7 @@ from eppfee_client.models.errors import (
     CommandError,
     EppError,
     PoolTimeout,
+    SessionLimit,
     TransportError,
 )
 from eppfee_client.pool.pool import Pool
@@ -85,7 +86,8 @@ class MessageQueue:
         if isinstance(error, AuthenticationError):
             return self._has_worked and self.pool.factory.passwords.refusal is None
         if isinstance(error, CommandError):
-            return error.code >= 2400 or Wording(error).mentions("rate")
+            is_passing = isinstance(error, SessionLimit) or Wording(error).mentions("rate")
+            return is_passing or error.code >= 2400 or self._has_worked
         if isinstance(error, TransportError):
             return error.transient or isinstance(error, PoolTimeout) or self._has_worked
         return not isinstance(error, ClientClosed)

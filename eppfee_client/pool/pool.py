@@ -1,4 +1,4 @@
-"""The session pool. Callers' own tasks open and use sessions; upkeep.py runs the keep-alive."""
+"""The session pool. Callers' own tasks open and use sessions; upkeep.py starts the keep-alive."""
 
 import math
 import os
@@ -11,7 +11,13 @@ from typing import TypeVar
 import anyio
 import anyio.lowlevel
 
-from eppfee_client.models.errors import ClientClosed, EppError, OutcomeUnknown, PoolTimeout
+from eppfee_client.models.errors import (
+    ClientClosed,
+    CommandError,
+    EppError,
+    OutcomeUnknown,
+    PoolTimeout,
+)
 from eppfee_client.pool.facts import RegistryFacts
 from eppfee_client.pool.growth import CLAIM_INTERVAL, PoolGrowth
 from eppfee_client.pool.health import Health
@@ -27,11 +33,12 @@ from eppfee_client.pool.settings import Settings, parse_rate
 from eppfee_client.pool.stats import Counters, Stats
 from eppfee_client.protocol.command import Command
 from eppfee_client.protocol.response import Response
+from eppfee_client.replies.messages import PollRequest
+from eppfee_client.replies.refusals import MAY_MEAN_LOGGED_OUT
 from eppfee_client.runtime.detached import DetachedTasks
 from eppfee_client.runtime.priority import Priority, default_priority
 from eppfee_client.runtime.telemetry import Attributes, observe_pool
 from eppfee_client.runtime.wakeup import Wakeup
-from eppfee_client.transport.base import NotSent
 
 Result = TypeVar("Result")
 Job = Callable[[Session], Awaitable[Result]]
@@ -118,12 +125,16 @@ class Pool:
         asked = monotonic()
 
         async def probe(session: Session) -> None:
-            # With a keep-alive of 0 seconds, `ready` always says hello.
-            if session.connection.last_heard < asked and not await session.ready(0, 1):
-                session.retire()
-                raise NotSent(f"{session.connection.name} does not answer a hello")
+            # Not a hello, which a registry also answers on a session that it has logged out.
+            try:
+                if session.connection.last_heard < asked:
+                    await session.send(PollRequest())
+            except CommandError as error:
+                # Any other refusal only shows that this account may not poll.
+                if error.code in MAY_MEAN_LOGGED_OUT or error.code >= 2400:
+                    raise
 
-        await self.retry.run(partial(self.lend, probe, exclusive=True))
+        await self.query(probe)
         await self.factory.raise_if_refused()
 
     async def query(self, job: Job[Result]) -> Result:

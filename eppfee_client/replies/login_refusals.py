@@ -23,6 +23,16 @@ class LoginFault(Enum):
     OTHER = auto()
 
 
+def may_lock_account(response: Response[Any], *, changes_password: bool) -> bool:
+    """Say whether the registry may count a refused login towards locking the account."""
+    if response.code in AUTHENTICATION_FAILED:
+        return True
+    wording = Wording(response)
+    blames_password = wording.mentions("wrong password") or wording.mentions("guessing")
+    # In a change, those words may be about the new password.
+    return not changes_password and (blames_password or response.code in (2201, 2202))
+
+
 def login_fault(response: Response[Any], *, password_has_worked: bool) -> LoginFault:
     """Say what a refused login may be about."""
     code, wording = response.code, Wording(response)
@@ -32,13 +42,18 @@ def login_fault(response: Response[Any], *, password_has_worked: bool) -> LoginF
     other_cause = wording.mentions("access") and not blames_password
     if code == 2502 or (says_sessions and not blames_password):
         return LoginFault.SESSIONS
+    if wording.mentions("login security") and (
+        code in (2003, 2306, *AUTHENTICATION_FAILED) or wording.mentions("demand")
+    ):
+        return LoginFault.LOGIN_SECURITY
+    # A 2400 may be bad luck, so it never condemns a password that has worked.
+    if wording.mentions("wrong password") and code != 2400:
+        return LoginFault.CREDENTIALS
     if code in (2400, 2500):
         says_password = wording.mentions("credentials") and not (password_has_worked or other_cause)
         return LoginFault.CREDENTIALS if says_password else LoginFault.SERVER
     if code in (2102, 2103, 2307):
         return LoginFault.SERVICES
-    if wording.mentions("login security") and code in (2003, 2306, *AUTHENTICATION_FAILED):
-        return LoginFault.LOGIN_SECURITY
     echoed = {name for _, name in echoed_elements(response)}
     says_services = wording.mentions("services") or echoed & {"extURI", "objURI"}
     if other_cause and (code in AUTHENTICATION_FAILED or not says_services):

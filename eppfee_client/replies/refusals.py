@@ -68,6 +68,9 @@ _WORDS = {
         r"|too many (requests|queries|commands)",
         "limit": r"(?:max\w*|limit\w*|at most|more than|up to)\D{0,40}([0-9]{1,4})",
         "password": _PASSWORD,
+        "wrong password": rf"(invalid|incorrect|wrong|bad) (\w+ or )?({_PASSWORD}|login)"
+        rf"|({_PASSWORD}|login) (is )?(invalid|incorrect|wrong)",
+        "demand": r"mandatory|required?s?|must",
         "credentials": rf"{_PASSWORD}|authentication",
         "sessions": r"(too many|max\w*|limit|concurrent|simultaneous).{0,30}(session|connection)s?"
         r"|(session|connection)s?.{0,30}(limit|exceeded)",

@@ -114,3 +114,23 @@ async def test_closing_the_client_ends_a_waiting_loop_at_once(epp_sandbox):
     with anyio.fail_after(20):
         error, _ = await together(partial(anext, client.messages(wait=3600)), close)
     assert isinstance(error, ClientClosed)
+
+
+@pytest.mark.parametrize(
+    ("code", "text"), [(2200, "Too many sessions"), (2308, "Service unavailable"), (2002, "Busy")]
+)
+async def test_a_waiting_loop_outlasts_a_refused_login_that_is_not_about_the_password(code, text):
+    logins = [reply(), reply(code=code, message=text), reply()]
+    answer = script([queued(1), None, queued(2)])
+    with Scripted(answer, login=lambda command: logins.pop(0)) as server:
+        async with connect(server, retry=1) as client:
+            messages = client.messages(wait=0.02)
+            assert [(await anext(messages)).id for _ in range(2)] == ["1", "2"]
+
+
+async def test_a_waiting_loop_outlasts_a_replica_that_lags_behind_another_poller():
+    polls = [queued(1), queued(1), queued(2)]
+    with Scripted(script(polls, lambda number: reply(code=2306))) as server:
+        async with connect(server) as client:
+            messages = client.messages(wait=0.02)
+            assert [(await anext(messages)).id for _ in range(2)] == ["1", "2"]

@@ -17,6 +17,7 @@ from lxml import etree
 from eppfee_client import (
     AuthenticationError,
     Client,
+    EppError,
     InvalidArgument,
     OutcomeUnknown,
     SessionLimit,
@@ -283,6 +284,51 @@ async def test_three_refusals_pause_logins_unless_the_password_changes(monkeypat
     assert len(server.accepted) == 5
 
 
+@pytest.mark.parametrize(
+    ("code", "text", "refused_logins"),
+    [
+        (2500, "Authentication failed: invalid password", 1),
+        (2306, "Login incorrect", 1),
+        (2400, "Invalid username or password", 3),
+        (2502, "Too many failed login attempts", 3),
+        (2201, "Nein", 3),
+    ],
+)
+async def test_a_password_that_stops_working_is_not_sent_without_end(code, text, refused_logins):
+    answers = [reply()]
+    refusal = reply(code=code, message=text)
+    with Scripted(priced, login=lambda command: answers.pop() if answers else refusal) as server:
+        async with connect(server) as client:
+            await client.connect()
+            cut(server)
+            for _ in range(5):
+                with pytest.raises(EppError, match=text):
+                    await client.info("a.example")
+    assert len(server.logins) == 1 + refused_logins
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("code", "text"), [(2306, "Rate limit exceeded"), (2002, "Maintenance")])
+async def test_refusals_that_lock_no_account_bring_no_long_pause(code, text):
+    answers = [reply(code=code, message=text)] * 4 + [reply()]
+    with Scripted(priced, login=lambda command: answers.pop(0)) as server:
+        async with connect(server) as client:
+            for _ in range(4):
+                with pytest.raises(EppError, match=text):
+                    await client.connect()
+            await client.connect()
+
+
+async def test_new_passwords_that_are_too_weak_do_not_stop_the_old_one_from_working():
+    weak = reply(code=2306, message="Invalid password: it needs a digit")
+    with Scripted(priced, login=lambda command: weak if "newPW" in command else reply()) as server:
+        async with connect(server) as client:
+            for _ in range(3):
+                with pytest.raises(EppError, match="needs a digit"):
+                    await client.change_password("no-digit")
+            assert (await client.check("a.example"))["a.example"].available
+
+
 async def test_sessions_that_open_side_by_side_share_one_refusal():
     def login(command):
         wait_for(lambda: len(server.accepted) == 4)
@@ -304,11 +350,12 @@ async def test_a_lost_session_is_replaced_although_further_ones_were_refused(mon
             assert (await client.check("a.example"))["a.example"].available
 
 
-async def test_a_short_password_goes_into_login_security_where_that_is_mandatory():
+@pytest.mark.parametrize("code", [2200, 2001, 2103, 2308])
+async def test_a_short_password_goes_into_login_security_where_that_is_mandatory(code):
     def login(command):
         if "<pw>[LOGIN-SECURITY]</pw>" in command and ">scripted-pw<" in command:
             return reply()
-        return reply(code=2200, message="The Login Security Extension is mandatory.")
+        return reply(code=code, message="The Login Security Extension is mandatory.")
 
     with Scripted(priced, greeting(FEE, LOGIN_SECURITY), login) as server:
         async with connect(server) as client:
@@ -343,9 +390,9 @@ async def test_the_practices_of_rfc_9038_and_rfc_9154_are_declared():
 async def test_connect_is_a_health_check(epp_sandbox):
     async with connect(epp_sandbox) as client:
         await client.connect()
-        assert epp_sandbox.counts["hello"] == 0
+        assert epp_sandbox.counts["poll"] == 0
         await client.connect()
-        assert (epp_sandbox.counts["hello"], epp_sandbox.counts["login"]) == (1, 1)
+        assert (epp_sandbox.counts["poll"], epp_sandbox.counts["login"]) == (1, 1)
         epp_sandbox.stop()
         with pytest.raises(TransportError):
             await client.connect()
@@ -360,9 +407,26 @@ async def test_connect_is_a_health_check(epp_sandbox):
 async def test_connect_raises_for_a_registry_that_has_stopped_answering(epp_sandbox):
     async with connect(epp_sandbox, timeout=0.3, retry=1) as client:
         await client.connect()
-        epp_sandbox.inject(Fault("stall", on="hello"))
-        with pytest.raises(TransportError, match="hello"):
+        epp_sandbox.inject(Fault("stall", on="poll"))
+        with pytest.raises(TransportError, match="no reply"):
             await client.connect()
+
+
+async def test_connect_is_not_fooled_by_a_session_that_was_logged_out(epp_sandbox):
+    async with connect(epp_sandbox) as client:
+        await client.connect()
+        epp_sandbox.password = "second-pw"
+        epp_sandbox.forget_logins()
+        with pytest.raises(AuthenticationError):
+            await client.connect()
+
+
+async def test_connect_passes_for_an_account_that_may_not_poll(epp_sandbox):
+    epp_sandbox.inject(Fault("error", on="poll", code=2201))
+    async with connect(epp_sandbox) as client:
+        await client.connect()
+        await client.connect()
+    assert [command.code for command in sent(epp_sandbox, "poll")] == [2201]
 
 
 async def test_connect_raises_for_a_refused_password_while_an_old_session_lives(epp_sandbox):

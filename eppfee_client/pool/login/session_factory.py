@@ -42,9 +42,9 @@ from eppfee_client.protocol.command import new_client_trid
 from eppfee_client.protocol.greeting import Greeting
 from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import DOMAIN
-from eppfee_client.replies.login_refusals import LoginFault, login_fault
+from eppfee_client.replies.login_refusals import LoginFault, login_fault, may_lock_account
 from eppfee_client.replies.parsing import made_up_response
-from eppfee_client.replies.refusals import AUTHENTICATION_FAILED, TOO_MANY_SESSIONS, Wording
+from eppfee_client.replies.refusals import TOO_MANY_SESSIONS, Wording
 from eppfee_client.transport.base import HttpRefusal, NotSent, ReplyLost, Transport
 from eppfee_client.transport.stream import StreamTransport
 
@@ -354,7 +354,7 @@ class SessionFactory:
             self.passwords.cancel_change()
         credentials = attempt.password, attempt.tls, self._demands_login_security
         error = self._error_for(fault, attempt, services, response)
-        if isinstance(error, AuthenticationError) or response.code in AUTHENTICATION_FAILED:
+        if may_lock_account(response, changes_password=is_change):
             kept = error if isinstance(error, CommandError) else AuthenticationError(response)
             self._guard.refused(copy.copy(kept), credentials, len(self._live_connections()))
         return error
