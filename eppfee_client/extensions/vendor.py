@@ -36,11 +36,15 @@ class VendorExtension(Extension):
     ) -> None:
         elements = write_payload(check_token(namespace, "namespace"), data)
         given = check_each(secrets, lambda text: check_text(text, "a secret"))
+        # A key is not a secret itself: masking "pin" would spoil every "shopping" in the frame.
+        keys = {key for root in elements for each in root.iter() for key in _keys_of(each)}
+        values = {text for root in elements for text in root.itertext()}
+        texts = [each for each in given if each in values or each.lstrip("@") not in keys]
         assign(
             self,
             namespace=namespace,
             _elements=tuple(etree.tostring(each, encoding="UTF-8") for each in elements),
-            _secrets=(*given, *_values_under(given, elements)),
+            _secrets=(*texts, *_values_under(given, elements)),
         )
 
     def secrets(self) -> Iterable[str]:
@@ -55,6 +59,10 @@ class VendorExtension(Extension):
                 advice += "the client's extensions="
             raise InvalidArgument(f"{self.namespace} was not declared at login: {advice}")
         return [parse_xml(each) for each in self._elements]
+
+
+def _keys_of(element: Element) -> list[str]:
+    return [split_tag(element)[1], *element.keys()]
 
 
 def _values_under(keys: tuple[str, ...], roots: list[Element]) -> Iterator[str]:

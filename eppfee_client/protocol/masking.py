@@ -48,6 +48,8 @@ def mask_tree(root: Element, secrets: Iterable[str] = ()) -> None:
             for key, value in element.items():
                 if name != "result" and (scrubbed := scrub(value)) != value:
                     element.set(key, scrubbed or "")
+        for key in filter(is_secret, element.keys()):
+            element.set(key, MASK)
 
 
 def masked_text(xml: bytes, secrets: Iterable[str] = ()) -> str | None:

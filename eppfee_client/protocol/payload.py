@@ -1,10 +1,10 @@
 """XML that we have no type for, read and written as plain data."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any, cast
+from typing import Any, NoReturn, cast
 
 from lxml import etree
 
@@ -17,27 +17,24 @@ from eppfee_client.protocol.writing import check_text, format_time
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
 
 
-class Payload(Mapping[str, Any]):
+# A dict, because FastAPI and `json` refuse any other mapping, and a `Domain` holds one.
+class Payload(dict[str, Any]):
     """Elements by their local names, read-only.
 
     A plain element is its text, and one that repeats is a tuple. Any other is a `Payload` again,
     with attributes under `"@name"` and its own text under `"#text"`.
     """
 
-    def __init__(self, values: Mapping[str, Any] | None = None) -> None:
-        self._values = dict(values or {})
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("this data is read-only: copy it with dict()")
 
-    def __getitem__(self, key: str) -> Any:
-        return self._values[key]
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Payload, (dict(self),)
 
     def __repr__(self) -> str:
-        return repr({key: MASK if is_secret(key) else value for key, value in self.items()})
+        return repr({key: MASK if is_secret(key.lstrip("@")) else self[key] for key in self})
 
 
 def attributes_of(element: Element) -> dict[str, str]:

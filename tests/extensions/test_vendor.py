@@ -1,4 +1,6 @@
+import json
 import pickle
+from dataclasses import asdict
 from datetime import date
 from decimal import Decimal
 
@@ -138,6 +140,31 @@ async def test_an_info_has_the_replys_extensions_by_namespace(call, uri):
     expected = {URI: {"infData": {"orgno": "007"}}, "urn:other": {"x": "1"}}
     assert found.extension_data == pickle.loads(pickle.dumps(found)).extension_data == expected
     assert hash(found)
+    # As a web framework writes it.
+    assert json.loads(json.dumps(asdict(found), default=str))["extension_data"] == expected
+    with pytest.raises(TypeError, match="read-only"):
+        found.extension_data[URI]["infData"] = None
+
+
+@pytest.mark.anyio
+async def test_a_key_among_the_secrets_masks_its_value_and_nothing_else():
+    frames, extension = [], VendorExtension(URI, {"pin": "4711"}, ["pin"])
+    with Scripted(reply(code=2306, message="Wrong pin 4711"), greeting(URI)) as server:
+        async with connect(server, extensions=[URI], on_frame=frames.append) as client:
+            with pytest.raises(CommandError, match=r"Wrong pin \*{8}"):
+                await client.create("shopping.example", extensions=[extension])
+    assert ">shopping.example<" in frames[3].xml
+
+
+@pytest.mark.anyio
+async def test_an_auth_code_in_an_attribute_is_masked_too():
+    data = f'<infData xmlns="{DOMAIN}"><name>a.example</name></infData>'
+    frames, own = [], f'<holder xmlns="{URI}" authInfo="s3cret-1"/>'
+    with Scripted(reply(data, own)) as server:
+        async with connect(server, on_frame=frames.append) as client:
+            domain = await client.info("a.example")
+    assert domain.extension_data[URI]["holder"]["@authInfo"] == "s3cret-1"
+    assert "s3cret" not in repr([frames, domain.extension_data])
 
 
 def test_a_real_reply_of_the_canadian_registry_is_read():

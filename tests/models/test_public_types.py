@@ -73,3 +73,7 @@ def use(quote: Quote) -> Price:
     command = [sys.executable, "-m", "mypy", "--strict", "--config-file", "", "-c", script]
     result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert "Success" in result.stdout, result.stdout
+
+
+def test_a_star_import_of_the_sandbox_hides_none_of_the_clients_names():
+    assert set(eppfee_client.testing.__all__) & set(eppfee_client.__all__) == set()
