@@ -14,7 +14,6 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
-from urllib.parse import unquote
 
 from eppfee_client.changes.journal.store import Result, Store
 from eppfee_client.models.errors import InvalidArgument
@@ -29,6 +28,17 @@ SET LOCAL statement_timeout = {milliseconds};"""
 _ESCAPED = "\x01"
 # The keywords whose values may hold an equals sign.
 _FREE_TEXT = {"password", "sslpassword", "options", "application_name"}
+# The only values that an error may show, and the form that each must have.
+_ADDRESS_FORMS = {
+    "service": r"[\w.-]*",
+    "host": r"[\w.,/-]*|[\da-fA-F:.,]*",
+    "port": r"[\d,]*",
+    "dbname": r"[\w.-]*",
+}
+_CAUSE_NOT_SHOWN = (
+    "cannot connect. The cause is not shown, since it may quote a password: check the form of the "
+    "connection string, and percent-encode any special characters in a URL"
+)
 
 
 class PostgresStore(Store):
@@ -50,18 +60,35 @@ class PostgresStore(Store):
                 "this journal needs psycopg: install the [postgres] extra"
             ) from None
         read = _read_url if target.startswith("postgres") else _read_keywords
-        self._target, place, secrets = read(target)
-        self._secrets = sorted(secrets - {""}, key=len, reverse=True)
+        self._target, place = read(target)
+        values = _parse(self._target)
+        self._is_well_formed = _address_in(values) is not None
+        others = " ".join(values[key] for key in values.keys() - _ADDRESS_FORMS.keys())
+        self._secrets = sorted(others.split(), key=len, reverse=True)
         super().__init__(place, timeout)
         self.failures = (psycopg.Error, OSError, UnicodeError)
         self._psycopg = psycopg
 
     def connect(self) -> Any:
         self._watchdog = _Watchdog()  # A new one, since the old one's thread is lost in a fork.
+        try:
+            connection = self._connect("UTF8")
+            encoding = connection.info.parameter_status("server_encoding")
+            if not encoding.startswith("EUC_") or _codec_of(encoding) == "ascii":
+                return connection
+            # Python and PostgreSQL map a few characters differently, so let Python do it alone.
+            connection.close()
+            return self._connect(encoding)
+        except self.failures:
+            if self._is_well_formed:
+                raise
+        raise self.failure(_CAUSE_NOT_SHOWN)
+
+    def _connect(self, encoding: str) -> Any:
         return self._psycopg.connect(
             self._target,
             autocommit=True,
-            client_encoding="UTF8",
+            client_encoding=encoding,
             connect_timeout=math.ceil(self.timeout),
             prepare_threshold=None,
             # It writes the parameters into the SQL, which several statements in a message need.
@@ -89,7 +116,7 @@ class PostgresStore(Store):
     def explain(self, error: Exception) -> str:
         cause = super().explain(error)
         for secret in self._secrets:
-            cause = cause.replace(secret, MASK)
+            cause = re.sub(rf"(?<![\w.]){re.escape(secret)}(?!\w)", MASK, cause)
         return cause
 
 
@@ -156,30 +183,43 @@ def _unescape(value: object) -> object:
     return value
 
 
-def _read_url(url: str) -> tuple[str, str, set[str]]:
-    """Return what to connect to, how to show it, and the texts to hide in errors."""
-    in_query = re.compile(r"[?&]\w*password=([^&]*)")
-    login, _, address = in_query.sub("?", url.partition("://")[2]).rpartition("@")
-    given = [login.partition(":")[2], *in_query.findall(url)]
-    # libpq quotes the pieces of a URL that it cannot read.
-    pieces = {piece for text in given for piece in (text, *re.split("[@/:?]", text))}
-    if not re.search("[/?]", login):  # libpq would take what follows a first @ for the host.
-        url = url.replace(login, login.replace("@", "%40"), 1)
-    return url, f"postgresql://{address.partition('?')[0]}", {*pieces, *map(unquote, pieces)}
-
-
-def _read_keywords(text: str) -> tuple[str, str, set[str]]:
-    """Return the same as `_read_url`, for the form `host=db dbname=shop`."""
+def _parse(text: str) -> dict[str, str]:
+    """Return what libpq reads in a connection string, or nothing if it cannot read it."""
     import psycopg.conninfo
 
-    values: dict[str, Any] = {}
     with suppress(psycopg.Error, UnicodeError):  # Its error quotes the text.
-        values = psycopg.conninfo.conninfo_to_dict(text)
-    shown = [f"{key}={values[key]}" for key in ("service", "host", "dbname") if key in values]
+        return {key: str(value) for key, value in psycopg.conninfo.conninfo_to_dict(text).items()}
+    return {}
+
+
+def _is_readable(values: dict[str, str]) -> bool:
     # With semicolons in place of spaces, the first value would swallow the password.
-    if not values or any(str(values[key]).count("=") for key in values.keys() - _FREE_TEXT):
+    return bool(values) and not any("=" in values[key] for key in values.keys() - _FREE_TEXT)
+
+
+def _address_in(values: dict[str, str]) -> dict[str, str] | None:
+    """Return the values that errors may show, or None if a password may have slipped into one."""
+    address = {key: values[key] for key in _ADDRESS_FORMS if key in values}
+    is_plain = all(re.fullmatch(_ADDRESS_FORMS[key], value) for key, value in address.items())
+    return address if is_plain and _is_readable(values) else None
+
+
+def _read_url(url: str) -> tuple[str, str]:
+    """Return what to connect to, and how to show it."""
+    scheme, login, rest = re.split("://([^/?]*@)?", url, maxsplit=1)
+    shown = _address_in(_parse(f"{scheme}://{rest}")) or {}
+    server = ":".join(shown[key] for key in ("host", "port") if key in shown)
+    # libpq would take what follows a first @ for the host.
+    login = re.sub("@(?=.*@)", "%40", login or "")
+    place = f"postgresql://{server}/{shown.get('dbname', '')}" if shown else "in PostgreSQL"
+    return f"{scheme}://{login}{rest}", place
+
+
+def _read_keywords(text: str) -> tuple[str, str]:
+    """Return the same as `_read_url`, for the form `host=db dbname=shop`."""
+    if not _is_readable(values := _parse(text)):
         raise InvalidArgument(
             "invalid journal: write a connection string as host=db dbname=shop password='…'"
         )
-    secrets = {values.get(key, "") for key in ("password", "sslpassword")}
-    return text, " ".join(shown) or "in PostgreSQL", secrets
+    shown = (_address_in(values) or {}).items()
+    return text, " ".join(f"{key}={value}" for key, value in shown) or "in PostgreSQL"

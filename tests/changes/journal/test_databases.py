@@ -69,10 +69,10 @@ async def test_racing_clients_bill_a_key_once_under_any_setting(epp_sandbox, pos
 @pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1", "WIN1251", "EUC_JP", "EUC_TW"])
 async def test_any_key_fits_in_any_encoding(epp_sandbox, postgres, encoding):
     journal = postgres.new_database(f"ENCODING {encoding} LOCALE 'C' TEMPLATE template0")
-    keys = ["Bücher-1", "注文-1", "заказ-1", "🙂\\u"]
+    keys = ["Bücher-1", "注文-1", "заказ-1", "🙂\\u", "£5", "1月〜2月"]
     async with connect(epp_sandbox, journal=journal) as client:
         for replayed in (False, True):
-            for name, key in zip(names(4), keys, strict=True):
+            for name, key in zip(names(6), keys, strict=True):
                 assert (await client.create(name, order=key)).replayed == replayed
         assert [order.key async for order in client.orders()] == keys
 
@@ -185,6 +185,13 @@ async def test_a_connection_string_names_postgresql(epp_sandbox, postgres, tmp_p
         "jdbc:postgresql://127.0.0.1:{port}/shop?password=hush-hush",
         "postgresql://registrar:hush@hush@127.0.0.1:{port}/shop",
         "postgresql://127.0.0.1:{port}/shop?password=hush@hush",
+        "postgresql://127.0.0.1:{port}/shop password=hush-hush",
+        "postgresql://127.0.0.1:{port}/shop;password=hush-hush",
+        "postgresql://127.0.0.1:{port}/shop?password=hush&hush-hush",
+        "postgresql://127.0.0.1:{port}/shop?sslmode=require;password:hush-hush",
+        "postgresql://registrar:hush  hush@127.0.0.1:{port}/shop",
+        "postgresql://127.0.0.1:hush-hush/shop",
+        "host=127.0.0.1 port={port} dbname=postgresql://registrar:hush-hush@127.0.0.1/shop",
     ],
 )
 async def test_no_form_makes_a_file_or_shows_its_password(
@@ -200,6 +207,20 @@ async def test_no_form_makes_a_file_or_shows_its_password(
     assert isinstance(error, InvalidArgument | JournalError)
     assert "hush" not in "".join(traceback.format_exception(error)) + caplog.text
     assert (list(tmp_path.iterdir()), epp_sandbox.counts["create"]) == ([], 0)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "postgresql://registrar@127.0.0.1:{port}/shop;password=hush-hush",
+        "postgresql://registrar;hush-hush@127.0.0.1:{port}/shop",
+    ],
+)
+async def test_a_password_that_the_server_quotes_back_is_not_shown(epp_sandbox, postgres, form):
+    async with connect(epp_sandbox, journal=form.format(port=postgres.port)) as client:
+        with pytest.raises(JournalError) as raised:
+            await client.create("plain.example", order="k")
+    assert "hush" not in "".join(traceback.format_exception(raised.value))
 
 
 async def test_a_folder_may_have_an_equals_sign_in_its_name(epp_sandbox, tmp_path):
