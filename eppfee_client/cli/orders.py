@@ -185,6 +185,7 @@ def orders(
         name=name,
     )
     table, totals = _open(_find_journal(journal, profile, config)), _Totals()
+    table.store.may_upgrade = False
     rows = map(_row, totals.adding(Books(table).rows(selection)))
     if output_format is _Format.TABLE:
         _print_table(rows)

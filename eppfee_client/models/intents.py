@@ -122,8 +122,14 @@ class Intent(JsonForm):
         """The transaction id of the last attempt that may have been applied."""
         return self._sendings[-1].client_trid if self._sendings else None
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # As JSON, so that a worker of any release can read the pickle.
+        return Intent.from_json, (self.to_json(),)
+
     def __repr__(self) -> str:
         return f"Intent({f'{self.command} {self.name}'!r}, client_trid={self.client_trid!r})"
 
 
 make_portable(Intent, Intent.to_json, Intent.from_json)
+# The names in the pickles of release 0.2.0.
+Sighting, Sending = Snapshot, Attempt

@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import Any, get_args
 
 from eppfee_client.changes.journal.orders import OrderTable
-from eppfee_client.changes.journal.rows import COLUMNS, StoredOrder, write_receipt
+from eppfee_client.changes.journal.rows import COLUMNS, COLUMNS_OF_0_2, StoredOrder, write_receipt
 from eppfee_client.models.amounts import format_amount
 from eppfee_client.models.errors import InvalidArgument
 from eppfee_client.models.names import normalize_name
@@ -105,16 +105,18 @@ class Books:
 
     def rows(self, selection: Selection) -> Iterator[Order]:
         """Yield the rows, oldest first. They are read a page at a time."""
-        rows = [map(as_row, self.orders(selection))]
-        if selection.state in (None, "applied"):
+        store = self._store
+        is_old = not store.may_upgrade and "eppfee_messages" not in store.tables()
+        rows = [map(as_row, self.orders(selection, COLUMNS_OF_0_2 if is_old else COLUMNS))]
+        if selection.state in (None, "applied") and not is_old:
             stored = self._pages(_MESSAGE_COLUMNS, "eppfee_messages", "id", selection.conditions())
             rows.append(map(self._read_message, stored))
         return heapq.merge(*rows, key=lambda row: row.placed)
 
-    def orders(self, selection: Selection) -> Iterator[StoredOrder]:
+    def orders(self, selection: Selection, columns: str = COLUMNS) -> Iterator[StoredOrder]:
         """Yield the orders alone."""
         state = {"state = ?": selection.state} if selection.state else {}
-        stored = self._pages(COLUMNS, "eppfee_orders", "key", selection.conditions() | state)
+        stored = self._pages(columns, "eppfee_orders", "key", selection.conditions() | state)
         return map(self._orders.read, stored)
 
     def _pages(

@@ -20,6 +20,8 @@ COLUMNS = (
     "created, account, key, request, command, name, state, intent, receipt, refusal, details, "
     "settled_by, worker, alive_until > NOW, updated"
 )
+#: The same, for a journal that no newer client has opened yet.
+COLUMNS_OF_0_2 = COLUMNS.replace("details, settled_by", "NULL, NULL")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -37,6 +37,8 @@ class Store(ABC):
         #: Its path or address for error messages, with no password.
         self.place = place
         self.timeout = timeout
+        #: Whether to add what the journal lacks. A reader may have no right to do that.
+        self.may_upgrade = True
         self._connection: Any = None
         self._lock = threading.Lock()
         _stores.add(self)
@@ -79,6 +81,10 @@ class Store(ABC):
         finally:
             self._lock.release()
 
+    def tables(self) -> set[str]:
+        """Return the names of the journal's tables."""
+        return {name for [name] in self.run(self.list_tables).rows}
+
     def failure(self, cause: str) -> JournalError:
         """Return the error for a journal that cannot be used."""
         return JournalError(f"the journal {self.place} cannot be used: {cause}")
@@ -102,6 +108,8 @@ class Store(ABC):
                     f"it has version {version}, and this release reads version {schema.VERSION}. "
                     "Upgrade eppfee-client"
                 )
+            if not self.may_upgrade:
+                return
         for table, step in schema.STEPS.items():
             try:
                 if table not in tables:

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import pickle
 import shutil
 import subprocess
 import sys
@@ -68,6 +69,15 @@ def test_a_released_journal_lists_replays_and_resolves(epp_sandbox, old_journal)
     assert epp_sandbox.ledger == []
 
 
+def test_a_role_that_may_only_read_lists_a_released_journal(postgres):
+    journal = postgres.new_database()
+    sql(journal, released("orders.postgres.sql").read_text())
+    sql(journal, "CREATE ROLE reader LOGIN; GRANT SELECT ON eppfee_schema, eppfee_orders TO reader")
+    listed = eppfee("orders", "--journal", journal.replace("registrar@", "reader@"))
+    assert (listed.returncode, listed.stderr) == (0, "")
+    assert "total 949.00 USD" in listed.stdout
+
+
 OLD_WORKER = """
 import sys
 import eppfee_client as epp
@@ -94,6 +104,16 @@ def old_package(tmp_path_factory):
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     return folder
+
+
+@pytest.mark.slow
+def test_a_pickled_intent_travels_to_the_last_release_and_back(old_package):
+    intent = epp.Intent.from_json(released("intent.json").read_text())
+    echo = "import pickle, sys; pickle.dump(pickle.load(sys.stdin.buffer), sys.stdout.buffer)"
+    returned = subprocess.check_output(
+        [sys.executable, "-c", echo], input=pickle.dumps(intent), cwd=old_package, env=environment()
+    )
+    assert (b"Sighting" in returned, pickle.loads(returned)) == (True, intent)
 
 
 @pytest.mark.slow
