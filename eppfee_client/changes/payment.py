@@ -227,4 +227,5 @@ def _with_offer(command: Command[Any], offer: _Offer, period: Period | None) -> 
 
 
 def _as_acknowledged(command: Command[Any], own: Acknowledgement, currency: str | None) -> Agreed:
-    return Agreed(command, net_amount(own.agreed), getattr(own, "currency", None) or currency)
+    amount = own.amount_for(getattr(command, "billed_period", None))
+    return Agreed(command, amount, getattr(own, "currency", None) or currency)

@@ -126,10 +126,11 @@ def find_order(
 def _plain_row(message: Message, account: str) -> Order:
     bill, now = _bill(message), datetime.now(UTC)
     client_trid, server_trid = _transaction_ids(message)
+    queued = message.queued or now
     return Order(
         account=account,
         key=None,
-        placed=min(message.queued or now, now),
+        placed=queued if 0 < queued.timestamp() < now.timestamp() else now,
         command=bill.command or ("renew" if _reports_renewal(message) else "pending-action"),
         name=message.name or bill.name,
         period=bill.period,

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from eppfee_client.models.amounts import Amount, to_amount
 from eppfee_client.models.errors import InvalidArgument, PriceAboveLimit, PriceUnavailable
 from eppfee_client.models.money import Price, money_text
-from eppfee_client.models.period import ONE_YEAR
+from eppfee_client.models.period import ONE_YEAR, Period
 from eppfee_client.protocol.command import Change, Command, Context, Extension
 from eppfee_client.protocol.reading import Element
 
@@ -28,6 +28,10 @@ class Acknowledgement(Extension):
     @abstractmethod
     def write(self, billed_as: str, context: Context) -> Element:
         """Return the acknowledgement of that command's price."""
+
+    def amount_for(self, period: Period | None) -> Decimal | None:
+        """Return the total that it agrees to for that period, or None if that is not known."""
+        return net_amount(self.agreed)
 
     def check_command(self, command: Command[Any]) -> None:
         super().check_command(command)

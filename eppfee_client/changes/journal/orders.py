@@ -86,16 +86,15 @@ class OrderTable:
         """Store an order, and release it if `lease` is None. Return False if it was taken over."""
         # A receipt from the registry's reply is stored even if another worker has the order now.
         has_reply = bool(order.receipt and not order.receipt.recovered)
-        # A retry over an hour after a failure moves `created`, so the books date it when billed.
+        # An attempt over an hour after the first moves `created`, so the books date it when billed.
         result = self.store.run(
             f"""UPDATE eppfee_orders
             SET state = ?, intent = ?, receipt = ?, refusal = ?, details = ?, worker = ?,
                 updated = NOW, alive_until = {"NOW + ?" if lease else "?"},
-                created = CASE WHEN ? AND state = 'not-applied' AND created < NOW - 3600
-                    THEN NOW ELSE created END
+                created = CASE WHEN ? AND created < NOW - 3600 THEN NOW ELSE created END
             WHERE account = ? AND key = ? AND settled_by IS NULL
                 AND (worker = ? AND alive_until > 0 OR ?)""",
-            *(*write_outcome(order), order.worker, lease or 0, order.state == "unknown"),
+            *(*write_outcome(order), order.worker, lease or 0, bool(lease)),
             *(order.account, order.key, order.worker, has_reply),
         )
         return bool(result.changed)

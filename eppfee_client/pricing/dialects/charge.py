@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from eppfee_client.models.amounts import format_amount
+from eppfee_client.models.amounts import format_amount, total
 from eppfee_client.models.errors import PricingUnsupported, ProtocolError
 from eppfee_client.models.money import Category, Credit, Fee, Price
+from eppfee_client.models.period import ONE_YEAR, Period
 from eppfee_client.pricing.agreement import (
     Acknowledgement,
     check_fee,
@@ -56,6 +57,13 @@ class ChargeAck(Acknowledgement):
     @property
     def agreed(self) -> Price:
         return self.price
+
+    def amount_for(self, period: Period | None) -> Decimal | None:
+        # Only a set of the type "price" recurs. A "fee", such as for early access, is paid once.
+        years, odd_months = divmod((period or ONE_YEAR).months, 12)
+        lines = _lines(self.price)
+        yearly = [line for line in lines if line.category and line.category.kind == "price"]
+        return None if odd_months else total(line.amount for line in lines + yearly * (years - 1))
 
     def write(self, billed_as: str, context: Context) -> Element:
         version_for({"charge-1.0": CHARGE}, context, "ChargeAck")

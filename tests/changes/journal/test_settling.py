@@ -6,8 +6,8 @@ from functools import partial
 
 import pytest
 
-from eppfee_client import OutcomeUnknown
-from eppfee_client.testing import Fault
+from eppfee_client import ChargeAck, OutcomeUnknown
+from eppfee_client.testing import Fault, Tier
 from tests.changes.journal.test_books import CODE, amounts, books_total, drain, fee_xml, rows
 from tests.journals import age_order, sql
 from tests.support import DOMAIN, Scripted, connect, eppfee, reply, together
@@ -268,3 +268,40 @@ async def test_the_command_totals_one_account_of_a_shared_journal(
     listed = partial(eppfee, "orders", "--journal", journal)
     assert listed().stdout.endswith("total 30.00 USD\n")
     assert listed("--account", "another@127.0.0.1").stdout.endswith("total 20.00 USD\n")
+
+
+async def test_a_message_with_an_impossible_date_is_dated_when_it_is_recorded(journal):
+    head = '</result><msgQ count="1" id="1"><qDate>0001-01-01T00:00:00+01:00</qDate></msgQ>'
+    message = reply(extension=fee_xml(FEE_12, "renData"), code=1301).replace("</result>", head)
+    started = datetime.now(UTC)
+    with Scripted(lambda command: message) as server:
+        async with connect(server, journal=journal) as client:
+            await anext(client.messages(record=True))
+            assert [row.net for row in await rows(client, since=started)] == [12]
+
+
+@pytest.mark.slow
+async def test_an_unknown_order_that_is_sent_again_is_dated_when_it_is_billed(
+    epp_sandbox, client, journal
+):
+    epp_sandbox.add_domain("ours.example")
+    await lose_a_renew(epp_sandbox, journal)
+    age_order(journal, "k", hours=20)
+    sql(journal, "UPDATE eppfee_orders SET created = created - 20 * 3600")
+    await client.renew("ours.example", order="k")
+    last_hour = await rows(client, since=datetime.now(UTC) - timedelta(hours=1))
+    assert [(row.key, row.net) for row in last_hour] == [("k", 12)]
+
+
+@pytest.mark.parametrize(
+    ("period", "early_access", "agreed"), [(1, None, 100), (3, None, 300), (3, 50, 350)]
+)
+async def test_a_yearly_price_is_agreed_for_every_year_that_is_bought(
+    epp_sandbox_factory, journal, period, early_access, agreed
+):
+    prices = {"gold.example": Tier(100, early_access=early_access)}
+    sandbox = epp_sandbox_factory(dialects=["charge-1.0"], prices=prices)
+    async with connect(sandbox, journal=journal) as client:
+        yearly = ChargeAck((await client.check("gold.example"))["gold.example"].price("create"))
+        receipt = await client.create("gold.example", period=period, extensions=[yearly], order="k")
+        assert receipt.agreed == await books_total(client) == sandbox.ledger[0].net == agreed
