@@ -247,3 +247,13 @@ async def test_each_registry_has_its_own_lists(epp_sandbox, standard):
 def test_a_missing_list_is_refused_when_the_client_is_made(epp_sandbox, tmp_path):
     with pytest.raises(ListError, match=r"nothing\.csv"):
         connect(epp_sandbox, price_lists=[tmp_path / "nothing.csv"])
+
+
+@pytest.mark.parametrize("command", ["transfer", "restore"])
+async def test_a_premium_name_is_known_as_one_where_its_command_has_no_price(command, both):
+    with SandboxRegistry(dialects=["price-1.0"]) as sandbox:
+        async with connect(sandbox, price_lists=both) as client:
+            quotes = await client.check(["silver.example", "plain.example"], commands=command)
+    silver, plain = quotes.values()
+    assert (silver.premium, [price.net for price in silver.prices]) == (True, [None])
+    assert plain.price(command).net == {"transfer": 12, "restore": 40}[command]

@@ -89,6 +89,8 @@ class PriceDialect(Dialect):
 
     def plan(self, question: Question) -> list[Extension | None]:
         periods = dict.fromkeys(ask.period for ask in question.asks if not self.cannot_ask(ask))
+        if not (periods or question.phase):
+            periods = {None: None}  # It has none of these prices, but says if a name is premium.
         return [None, *(PriceCheck(period=period) for period in periods)]
 
     def answers(self, extension: Extension | None, ask: Ask) -> bool:
