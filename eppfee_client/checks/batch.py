@@ -10,6 +10,7 @@ from eppfee_client.checks.history import CheckHistory
 from eppfee_client.checks.requests import Group, Slot
 from eppfee_client.checks.search import Verdict, next_step
 from eppfee_client.checks.sender import CheckSender
+from eppfee_client.checks.spacing import Spacing
 from eppfee_client.checks.steps import AskBalance, Check, Result
 from eppfee_client.models.errors import CommandError, EppError
 from eppfee_client.models.quotes import Quote
@@ -89,14 +90,18 @@ class BatchRunner:
         self._history = history
         self._size = size
         self.sender = CheckSender(pool)
+        self.spacing = Spacing()
 
     async def send(
         self, check: Check | Callable[[], Check], priority: Priority, *, alone: bool = True
     ) -> tuple[Check, Result]:
         """Send a check, and note how it went."""
+        if pause := self.spacing.remaining:
+            await self._pool.sleep(pause)
         result = await self.sender.send(check, priority, alone=alone)
         sent, history = result.step, self._history
         assert isinstance(sent, Check)
+        self.spacing.note(result, has_passed_before=bool(result.error) and history.has_passed(sent))
         # The registry labels its prices with another currency than the one that we usually name.
         is_relabelled = result.answers and result.currency != sent.currency and not sent.is_mixed
         if is_relabelled and sent.currency == history.usual_check(sent.question, sent.tld).currency:
@@ -158,7 +163,9 @@ class BatchRunner:
     ) -> Trouble | None:
         """Find out why a check failed, and act on it. Return the registry's trouble, if any."""
         case = self._history.case(failed, error)._replace(
-            untried=untried, largest_passed=self._size.largest_accepted
+            untried=untried,
+            largest_passed=self._size.largest_accepted,
+            is_rate_limited=self.spacing.gap > 0,
         )
         results: list[Result] = []
         # Until something passes, each further command is one of the caller's attempts.

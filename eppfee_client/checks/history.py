@@ -119,6 +119,12 @@ class CheckHistory:
         """Note that a check failed, and passed when it was sent again."""
         self._unsteady_until = monotonic() + _UNSTEADY_SECONDS
 
+    def has_passed(self, check: Check) -> bool:
+        """Say whether this very check has passed lately."""
+        passed = self._passed.get((check.question, check.tld), ())
+        is_usual = check.currency == self.usual_check(check.question, check.tld).currency
+        return is_usual and len(check.names) == 1 and check.names[0] in passed
+
     def controls(self, question: Question, tld: str) -> list[Check]:
         """Return a few checks that passed, the most like this one first."""
         alike: dict[tuple[bool, bool], list[Check]] = {}

@@ -124,17 +124,22 @@ class RegistryChecks:
     async def is_guessing_currency(self, question: Question, name: str) -> bool:
         """Say whether prices come in a currency that we chose, and the account may not be in.
 
-        A guess is the account's currency if the registry refuses to price in another.
+        A guess is the account's currency if the registry refuses to price in another. One refusal
+        could be a throttle, so there must be three, around two checks that pass.
         """
         usual = self.scheduler.history.usual_check(question, suffix_of(name), name)
         if usual.currency in (None, self._pool.facts.account_currency.value):
             return False
         other = next(each for each in COMMON_CURRENCIES if each != usual.currency)
         sender = self.scheduler.runner.sender
-        result = await sender.send_once(usual._replace(currency=other), Priority.NORMAL)
-        prices = result.answers.quotes[name].prices if result.answers else ()
-        if may_be_intermittent(result.error) or any(price.currency == other for price in prices):
-            return True
+        for currency in (other, other, usual.currency, usual.currency, other):
+            result = await sender.send_once(usual._replace(currency=currency), Priority.NORMAL)
+            prices = result.answers.quotes[name].prices if result.answers else ()
+            is_priced = any(price.currency == currency for price in prices)
+            if may_be_intermittent(result.error) or is_priced == (currency == other):
+                return True
+            if result.answers and currency == other:
+                break  # The registry answered, and kept to its own currency.
         self._pool.facts.note_account_currency(usual.currency, "the registry prices in no other")
         return False
 

@@ -145,8 +145,9 @@ class Scheduler:
 
     @property
     def _is_cautious(self) -> bool:
-        history = self.history
-        return not history.any_passed or history.failures_in_a_row >= _FAILURES_FOR_CAUTION
+        """Whether only one check may be out at a time."""
+        is_failing = self.history.failures_in_a_row >= _FAILURES_FOR_CAUTION
+        return is_failing or not self.history.any_passed or self.runner.spacing.gap > 0
 
     def _launch(self) -> None:
         """Start as many batches as the waiting names would fill."""
@@ -261,7 +262,8 @@ class Scheduler:
         if is_too_many or batch.form_version != self.history.form_version:
             return None
         groups = batch.groups
-        waiting = (group for line in self._lines for group in line)
+        waiting = [group for line in self._lines for group in line]
+        waiting.sort(key=lambda group: group.waiting[0].position)
         untried = {
             group.tld: self.history.usual_check(check.question, group.tld, group.waiting[0].name)
             for group in waiting

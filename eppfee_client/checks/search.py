@@ -13,7 +13,7 @@ from collections.abc import Generator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
-from eppfee_client.checks.steps import AskBalance, Check, Result, invented_name
+from eppfee_client.checks.steps import AskBalance, Check, Result, failure_kind, invented_name
 from eppfee_client.models.errors import CommandError, EppError, with_advice
 from eppfee_client.pool.health import Trouble
 from eppfee_client.replies.refusals import Wording, is_about_names, may_be_intermittent
@@ -47,6 +47,8 @@ class Case(NamedTuple):
     largest_passed: int = 0
     #: Whether commands have failed by chance of late, so that one failure proves little.
     is_unsteady: bool = False
+    #: Whether checks are being spaced out. The failed one may just have come too soon.
+    is_rate_limited: bool = False
 
 
 class Verdict(NamedTuple):
@@ -81,11 +83,6 @@ def next_step(case: Case, results: Sequence[Result]) -> Check | AskBalance | Ver
             return step
         verdict = Verdict(trouble=Trouble(search.error, tld=case.check.tld))
     return verdict._replace(saw_bad_luck=search.saw_bad_luck)
-
-
-def _kind(error: EppError | None) -> object:
-    """Return a value that is equal for two failures that look the same."""
-    return error.code if isinstance(error, CommandError) else str(error)
 
 
 class _Search:
@@ -126,7 +123,7 @@ class _Search:
                 raise _Found(Verdict(form=self.check._replace(currency=currency)))
         if self.is_proven:
             has_hint = is_about_names(case.error, names) or self._part_size(names)
-            repeat = not has_hint
+            repeat = case.is_rate_limited or not has_hint
         else:
             repeat = len(names) == 1 and (may_be_intermittent(case.error) or not self.controls)
         if repeat and not (yield from self._ask(names)).error:
@@ -226,7 +223,7 @@ class _Search:
                     continue
             plain = self.check.of(*one).plain()
             # If a plain check has failed, it is tried again only where that may have been the name.
-            is_worth_it = _kind(self.error) != _kind(plain_error) or (
+            is_worth_it = failure_kind(self.error) != failure_kind(plain_error) or (
                 one == invented and not (self.case.has_priced or may_be_intermittent(self.error))
             )
             if is_worth_it and not passes_plain and plain.question != self.check.question:
@@ -244,9 +241,8 @@ class _Search:
     def _try_other_forms(self, one: Names) -> Steps[bool]:
         """End the search if only another form passes. Return True if the usual one does now."""
         case, usual = self.case, self.check.of(*one)
-        currencies = [usual.currency]
+        currencies, account = [usual.currency], case.account_currency
         if case.lacks_currency and not (case.has_priced and may_be_intermittent(self.error)):
-            account = case.account_currency
             if case.has_priced or not account:
                 account = (yield from self._ask_balance()) or account
             is_throttled = Wording(self.error).mentions("rate")
@@ -256,9 +252,11 @@ class _Search:
         phases = (True, False) if usual.question.phase else (True,)
         forms = [usual._replace(currency=c, with_phase=p) for c in currencies for p in phases]
         for form in list(dict.fromkeys(forms))[1:]:
-            for _ in range(3 if self._is_unsteady else 1):
+            for _ in range(self._rounds_to_adopt(form, account)):
                 if (result := (yield from self._send(form))).error:
-                    self.has_doubts |= _kind(result.error) != _kind(self.failed.get(one))
+                    self.has_doubts |= failure_kind(result.error) != failure_kind(
+                        self.failed.get(one)
+                    )
                     break
                 if not (yield from self._ask(one)).error:
                     self.controls.insert(0, usual)
@@ -273,6 +271,15 @@ class _Search:
                 raise _Found(Verdict(form=form._replace(currency=result.currency)))
         return False
 
+    def _rounds_to_adopt(self, form: Check, account_currency: str | None) -> int:
+        """How often a form must pass while the usual one fails, before it replaces that."""
+        if self._is_unsteady:
+            return 3
+        is_guess = form.currency not in (self.check.currency, account_currency, None)
+        if is_guess and may_be_intermittent(self.error):
+            return 3 if isinstance(self.error, CommandError) else 2  # A hang-up costs a login.
+        return 1
+
     def _explain_refusal(self, passes_plain: bool) -> Steps[None]:
         """No name has passed. Tell a refused TLD or question from a registry in trouble."""
         question, tld = self.check.question, self.check.tld
@@ -282,7 +289,9 @@ class _Search:
         elsewhere = next((each for each in self.controls if each.question in failing), None)
         scope: str | None = tld
         # One command for each TLD is what the callers would have cost a registry that is well.
-        untried = self.case.untried[: 3 if may_be_intermittent(self.error) else _MOST_OTHER_TLDS]
+        untried = self.case.untried[:_MOST_OTHER_TLDS]
+        if may_be_intermittent(self.error) and len(untried) > 3:
+            untried = [untried[0], untried[-1], untried[len(untried) // 2]]
         for other in () if elsewhere else untried:
             if (yield from self._passes(elsewhere := other if passes_plain else other.plain())):
                 break

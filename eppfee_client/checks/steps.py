@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from eppfee_client.models.errors import EppError
+from eppfee_client.models.errors import CommandError, EppError
 from eppfee_client.models.names import suffix_of
 from eppfee_client.pricing.question import Question
 from eppfee_client.pricing.quoting import Answers
@@ -70,6 +70,11 @@ class Result(NamedTuple):
                 if is_answered and not quote.error:
                     return name
         return None
+
+
+def failure_kind(error: EppError | None) -> object:
+    """Return a value that is equal for two failures that look the same."""
+    return error.code if isinstance(error, CommandError) else str(error)
 
 
 def invented_name(tld: str) -> str:

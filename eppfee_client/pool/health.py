@@ -45,7 +45,7 @@ class Hold:
 
 
 class Health:
-    """The holds of one client. Commands other than checks are never held."""
+    """The holds of one client. They hold back no command other than a domain check."""
 
     def __init__(self) -> None:
         self._holds: BoundedCache[tuple[Question | None, str | None], Hold] = BoundedCache(2048)

@@ -23,6 +23,7 @@ from eppfee_client.pool.growth import CLAIM_INTERVAL, PoolGrowth
 from eppfee_client.pool.health import Health
 from eppfee_client.pool.login.session_factory import SessionFactory
 from eppfee_client.pool.logouts import LoggedOut, LogoutDetector
+from eppfee_client.pool.query_breaker import QueryBreaker
 from eppfee_client.pool.quota.local import Quota
 from eppfee_client.pool.quota.shared import RedisQuota
 from eppfee_client.pool.retry import Retry
@@ -82,6 +83,7 @@ class Pool:
         self.is_closed = False
         self._closing = Wakeup()
         self._logouts = LogoutDetector()
+        self._queries = QueryBreaker(self.sleep)
         self._growth = PoolGrowth(self._queue, self.factory, quota, self.counters)
         self.detached = DetachedTasks()
         self.registry_attributes: Attributes = settings.registry_attributes
@@ -142,14 +144,15 @@ class Pool:
         return await self.retry.run(partial(self.query_once, job))
 
     async def ask(self, query: Command[Result]) -> Response[Result]:
-        """Send a query, as several commands if the session's dialect needs that."""
+        """Send a caller's query, as several commands if the session's dialect needs that."""
 
         async def job(session: Session) -> Response[Result]:
             parts = query.split(session.services.context)
             first, *others = [await session.send(part) for part in parts]
             return first.joined(others)
 
-        return await self.query(job)
+        send = partial(self.query_once, job)
+        return await self.retry.run(partial(self._queries.run, query.subject, send))
 
     async def query_once(
         self, job: Job[Result], *, exclusive: bool = False, priority: Priority | None = None

@@ -54,19 +54,23 @@ _WORDS = {
     for topic, pattern in {
         "money": r"fees?|price[sd]?|pricing|charges?|ack|acknowledg\w*|agreement|currency"
         r"|amount",
+        "currency": r"currency",
         "premium": r"premium",
+        "state": r"reserved|blocked|funds|credit|balance",
         "another field": r"registrant|contacts?|admin|tech|period|years?|name ?servers?|hosts?|ns"
         r"|auth\w*|password|\w*exp(ir\w*|date)|date|status|phase|claims?|notice|marks?|token|ds"
         r"|dnssec|idn|language",
         "auth code": r"auth[ _-]?(info\w*|code)|authori[sz]ation|passw\w+|pwd?|secrets?"
         r"|(transfer|epp) (key|code)",
         "period": r"periods?|years?|months?|terms?|duration|renew\w*|extend\w*",
-        "english": r"the|is|are|was|not?|must|required|missing|invalid",
+        "english": r"the|is|are|was|not?|must|required|missing|absent|invalid",
         "longer term": r"([2-9]|10|two|three|five) ?(years?|y)|(24|36) ?(months?|m)",
         "name": r"domain ?names?|labels?|tlds?|zones?|idn",
         "rate": r"quota|rate|throttl\w+|try (again|later)|per (second|minute|hour|day)|daily"
-        r"|too many (requests|queries|commands)",
-        "limit": r"(?:max\w*|limit\w*|at most|more than|up to)\D{0,40}([0-9]{1,4})",
+        r"|too many (requests|queries|commands)|(requests?|query|queries|commands?) limit",
+        "too many": r"too many",
+        "limit": r"(?:max\w*|limit\w*|at most|more than|up to)\D{0,40}([0-9]{1,4})"
+        r"(?! ?(?:zone|tld|currenc|period|year|month|char))",
         "password": _PASSWORD,
         "wrong password": rf"(invalid|incorrect|wrong|bad) (\w+ or )?({_PASSWORD}|login)"
         rf"|({_PASSWORD}|login) (is )?(invalid|incorrect|wrong)",
@@ -133,9 +137,9 @@ class Wording:
         """
         particular = re.findall(r"[^\W\d]{2,}", _SAYS_NOTHING.sub("", self._prose))
         return (
-            any(map(self.mentions, ("money", "premium", "another field", "name", "rate")))
+            any(map(self.mentions, ("money", "premium", "state", "another field", "name", "rate")))
             or self.names_vendor_element()
-            or (self.mentions("english") and len(particular) > 1)
+            or (self.mentions("english") and bool(particular))
         )
 
     def names_among(self, names: Iterable[str]) -> list[str]:
@@ -165,8 +169,9 @@ def is_about_names(error: EppError, names: Iterable[str]) -> bool:
     if not (isinstance(error, CommandError) and error.code in BAD_VALUE):
         return False
     wording = Wording(error)
-    has_words = wording.mentions("name") and not wording.mentions("rate")
-    return has_words or bool(wording.names_among(names))
+    if wording.mentions("rate") or wording.mentions("too many"):
+        return False  # Registries echo a name with these too.
+    return wording.mentions("name") or bool(wording.names_among(names))
 
 
 def command_error(response: Response[Any], command: Command[Any], context: Context) -> CommandError:
@@ -248,10 +253,14 @@ def may_refuse_any_period(error: CommandError) -> bool:
 
 def may_refuse_a_period(error: CommandError) -> bool:
     """Say whether a check could pass without one of its periods."""
-    is_about_values = error.code in (*BAD_VALUE, *MAY_MEAN_UNWANTED) and not may_be_intermittent(
-        error
-    )
-    return is_about_values and _may_be_about(error, "period", "period")
+    wording = Wording(error)
+    if may_be_intermittent(error):
+        return error.code == 2400 and wording.mentions("period")
+    if error.code not in (*BAD_VALUE, *MAY_MEAN_UNWANTED):
+        return False
+    # A period can be refused in any words, so only those that point elsewhere rule it out.
+    points_elsewhere = any(map(wording.mentions, ("name", "too many", "currency")))
+    return not points_elsewhere or _may_be_about(error, "period", "period")
 
 
 def may_refuse_auth_code(error: CommandError) -> bool:

@@ -144,3 +144,19 @@ async def test_a_search_fits_the_registrys_size_limit(epp_sandbox, explained):
         costs = [await cost_of(epp_sandbox, client, search(f"word{n}")) for n in range(12)]
     assert max(costs[1:]) <= 31
     assert costs[-1] <= 4
+
+
+async def test_a_limit_on_zones_is_not_taken_for_a_limit_on_names():
+    def script(command):
+        is_mixed = len(tlds_in(asked_in(command))) > 1
+        return (
+            reply(code=2306, message="Names from more than 1 zone") if is_mixed else priced(command)
+        )
+
+    with Scripted(script) as server:
+        async with connect(server) as client:
+            for word in ("shop", "store", "market"):
+                await client.check(search(word))
+            before = len(server.commands)
+            await client.check([f"name{number}.tldaa" for number in range(500)])
+    assert len(server.commands) - before < 40

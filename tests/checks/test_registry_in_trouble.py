@@ -12,6 +12,7 @@ from eppfee_client import (
     CommandError,
     EppError,
     InvalidArgument,
+    ObjectNotFound,
     PriceUnavailable,
     Registries,
     TransportError,
@@ -20,6 +21,7 @@ from eppfee_client.testing import Fault, RateLimit, SandboxRegistry
 from tests.namingo import Namingo
 from tests.shared import shared
 from tests.support import (
+    DOMAIN,
     FEE,
     Scripted,
     asked_in,
@@ -122,6 +124,97 @@ async def test_a_chance_error_does_not_make_a_guessed_currency_the_accounts(fail
             with pytest.raises(PriceUnavailable, match="currency="):
                 await client.create("name100.example", max_fee=150)
     assert "<create>" not in "".join(server.commands)
+
+
+@pytest.mark.parametrize("refused", [1, 2])
+async def test_a_throttle_in_any_words_does_not_make_a_guessed_currency_the_accounts(refused):
+    throttled = [reply(code=2306, message="Zu viele Anfragen")] * refused
+
+    def script(command):
+        if "fee:check" in command and "fee:currency" not in command:
+            return reply(code=2003)
+        if ">EUR<" in command:
+            return throttled.pop() if throttled else priced(command, currency="EUR")
+        return priced(command)
+
+    with Scripted(script) as server:
+        async with connect(server) as client:
+            with pytest.raises(PriceUnavailable, match="currency="):
+                await client.create("name100.example", max_fee=150)
+    assert "<create>" not in "".join(server.commands)
+
+
+@pytest.mark.parametrize("failure", [reply(code=2400), None], ids=["2400", "hang-up"])
+async def test_three_chance_errors_do_not_make_a_new_client_guess_a_currency(failure):
+    def script(command):
+        named = re.search("<fee:currency>(.*?)<", command)
+        answer = priced(command, currency=named[1] if named else "SEK")
+        return failure if len(server.commands) in (1, 2, 5) else answer
+
+    with Scripted(script) as server:
+        async with connect(server) as client:
+            quotes = [(await client.check(name))[name] for name in names(3)]
+    assert [quote.price("create").currency for quote in quotes] == ["SEK"] * 3
+
+
+@pytest.mark.parametrize("text", ["Rate limit exceeded", "Too many domain names checked"])
+async def test_a_throttle_that_echoes_a_name_blames_none(text):
+    def script(command):
+        echo = f'<value><name xmlns="{DOMAIN}">{asked_in(command)[0]}</name></value>'
+        return reply(code=2306, message=text, detail=echo)
+
+    with Scripted(script) as server:
+        async with connect(server, retry=1) as client:
+            with pytest.raises(CommandError, match=text):
+                await client.check(names(50))
+
+
+async def test_a_good_tld_behind_many_that_get_2400_is_found():
+    def script(command):
+        return priced(command) if asked_in(command)[0].endswith(".good") else reply(code=2400)
+
+    unserved = [f"shop.tld{number}" for number in range(4)]
+    with Scripted(script) as server:
+        async with connect(server) as client:
+            assert errors(await client.check([*unserved, "shop.good"])) == unserved
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("code", [2306, 2502])
+async def test_under_a_steady_rate_limit_callers_share_fewer_checks(epp_sandbox, code):
+    epp_sandbox.rate_limit = RateLimit(2, code=code)
+    async with connect(epp_sandbox, retry=8) as client:
+        quotes = await calls_at_a_pace(client, 60, 6)
+    assert [quote.price("create").net for quote in quotes] == [10] * 60
+    assert epp_sandbox.counts["check"] < 45
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("code", [2400, 2502])
+async def test_a_registry_that_refuses_every_info_gets_few_and_is_used_again(epp_sandbox, code):
+    async def info(number):
+        await anyio.sleep(number / 5)
+        return await client.info(f"name{number}.example")
+
+    epp_sandbox.rate_limit = RateLimit(0, code=code)
+    async with connect(epp_sandbox, retry=5) as client:
+        results = await together(*(partial(info, number) for number in range(30)))
+        assert all(str(code) in str(result) for result in results)
+        assert epp_sandbox.counts["info"] < 20
+        epp_sandbox.rate_limit = None
+        await anyio.sleep(5)
+        assert (await client.info("taken.example")).name == "taken.example"
+
+
+async def test_an_object_whose_info_always_fails_holds_up_no_other():
+    def script(command):
+        return reply(code=2400 if "broken.example" in command else 2303)
+
+    with Scripted(script) as server:
+        async with connect(server) as client:
+            await together(*[partial(client.info, "broken.example")] * 3)
+            with pytest.raises(ObjectNotFound):
+                await client.info("other.example")
 
 
 @pytest.mark.slow

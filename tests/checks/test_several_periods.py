@@ -135,3 +135,18 @@ async def test_a_registry_that_refuses_everything_is_not_asked_each_period():
             with pytest.raises(Exception, match="2306"):
                 await client.check("a.example", period=range(1, 11))
     assert len(server.commands) <= 8
+
+
+@pytest.mark.parametrize(
+    ("code", "text"),
+    [(2306, "Fee not available for 5y"), (2004, "No price found"), (2400, "Invalid period")],
+)
+async def test_a_refused_period_costs_only_its_own_price_whatever_the_words(code, text):
+    def script(command):
+        is_refused = 'unit="y">5<' in command
+        return reply(code=code, message=text) if is_refused else refusing("alone")(command)
+
+    with Scripted(script) as server:
+        async with connect(server) as client:
+            quotes = await client.check("a.example", period=[1, 2, 5])
+    assert by_years(quotes["a.example"]) == {1: 10, 2: 20, 5: None}
