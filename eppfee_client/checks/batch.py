@@ -8,7 +8,8 @@ import anyio
 from eppfee_client.checks.batch_size import BatchSize
 from eppfee_client.checks.history import CheckHistory
 from eppfee_client.checks.requests import Group, Slot
-from eppfee_client.checks.search import Verdict, next_step
+from eppfee_client.checks.search.decision import next_step
+from eppfee_client.checks.search.state import Verdict
 from eppfee_client.checks.sender import CheckSender
 from eppfee_client.checks.spacing import Spacing
 from eppfee_client.checks.steps import AskBalance, Check, Result
@@ -202,8 +203,8 @@ class BatchRunner:
             self._history.note_bad_luck()
         if step.form:
             self._history.adopt(step.form)
-        if step.too_many:
-            self._size.refused(step.too_many)
+        if step.refused_size:
+            self._size.refused(step.refused_size)
         batch.settle({name: blame(error, name) for name, error in step.blamed.items()})
         return step.trouble
 

@@ -2,7 +2,7 @@
 
 from time import monotonic
 
-from eppfee_client.checks.search import Case
+from eppfee_client.checks.search.state import Case
 from eppfee_client.checks.steps import Check, Result
 from eppfee_client.models.errors import EppError
 from eppfee_client.models.names import suffix_of
@@ -16,7 +16,7 @@ COMMON_CURRENCIES = ("USD", "EUR")
 
 _MOST_REMEMBERED = 2048
 # For how long after a failure by chance more proof is needed before a name is blamed.
-_UNSTEADY_SECONDS = 60.0
+_FLAKY_SECONDS = 60.0
 
 
 class CheckHistory:
@@ -37,7 +37,7 @@ class CheckHistory:
         self._priced_in: BoundedCache[object, str] = BoundedCache(_MOST_REMEMBERED)
         self._has_priced = False
         self._guesses: tuple[str, ...] = COMMON_CURRENCIES
-        self._unsteady_until = 0.0
+        self._flaky_until = 0.0
 
     def lacks_currency(self, question: Question) -> bool:
         """Say whether a question could name a currency, and the caller has given none."""
@@ -97,7 +97,7 @@ class CheckHistory:
         is_usual = check.currency == self.usual_check(check.question, check.tld).currency
         if is_usual and not check.is_mixed:
             self._note_currency(_currency_key(check.question, check.tld), result.answers)
-        if not (is_usual and check.with_phase and (name := result.proof)):
+        if not (is_usual and check.with_phase and (name := result.proving_name)):
             return
         key = check.question, suffix_of(name)
         if name not in (earlier := self._passed.get(key, ())):
@@ -117,7 +117,7 @@ class CheckHistory:
 
     def note_bad_luck(self) -> None:
         """Note that a check failed, and passed when it was sent again."""
-        self._unsteady_until = monotonic() + _UNSTEADY_SECONDS
+        self._flaky_until = monotonic() + _FLAKY_SECONDS
 
     def has_passed(self, check: Check) -> bool:
         """Say whether this very check has passed lately."""
@@ -143,9 +143,9 @@ class CheckHistory:
             has_priced=self._has_priced,
             client_currency=self._pool.settings.currency,
             account_currency=self._facts.account_currency.value,
-            guesses=self._guesses,
+            currency_guesses=self._guesses,
             safe_size=self._facts.batch_size.value,
-            is_unsteady=monotonic() < self._unsteady_until,
+            is_flaky=monotonic() < self._flaky_until,
         )
 
 

@@ -3,7 +3,7 @@
 Each batch is a task that queues for a session, and takes its names only when it has one. So
 callers share commands while the sessions are busy, and nobody waits for a batch to fill.
 
-When a batch fails, a *search* (search.py) sends further checks to find the cause.
+When a batch fails, a *search* (search/) sends further checks to find the cause.
 """
 
 import math

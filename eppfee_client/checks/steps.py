@@ -59,7 +59,7 @@ class Result(NamedTuple):
     currency: str | None = None
 
     @property
-    def proof(self) -> str | None:
+    def proving_name(self) -> str | None:
         """A name whose answer shows that the question works.
 
         A taken name with no price shows nothing: registries answer it without trying to price it.
