@@ -247,7 +247,8 @@ class Delivery:
         if (receipt := response.receipt) is None:
             return response
         receipt = with_agreement(self._intent, without_gainers_amounts(receipt))
-        if self._known.reply is Reply.ACCEPTED and self._known.earlier_lost:
+        is_repeat = self._known.earlier_lost or (self._claim and self._claim.order.earlier_attempts)
+        if self._known.reply is Reply.ACCEPTED and is_repeat:
             receipt, self._knows_which_attempt = after_resending(self._intent, receipt)
         response.receipt = receipt
         await self._mark_pending_restore(response, receipt)

@@ -1,14 +1,16 @@
 """Changes that carry the caller's own key, so that each key is billed once."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 
-from eppfee_client.changes import arguments
+from eppfee_client.changes import arguments, settling
 from eppfee_client.changes.journal.journal import Claim, Journal, TakenOver
 from eppfee_client.changes.journal.orders import Request
 from eppfee_client.changes.payment import Payment
 from eppfee_client.changes.registry_changes import RegistryChanges
 from eppfee_client.changes.renewals import LOOK_IT_UP
-from eppfee_client.models.errors import CommandError, InvalidArgument
+from eppfee_client.models.errors import CommandError, EppError, InvalidArgument
 from eppfee_client.models.intents import Intent
 from eppfee_client.models.receipts import Receipt
 from eppfee_client.pool.pool import Pool
@@ -39,11 +41,43 @@ class OrderDesk:
         lapses = 0
         while True:
             try:
-                async with self._journal.working_on(key, arguments.request_of(command)) as claim:
+                async with self._working_on(key, arguments.request_of(command)) as claim:
                     return await self._work_on(command, payment, claim)
             except TakenOver:
                 if (lapses := lapses + 1) == _MOST_LAPSES:
                     raise
+
+    @asynccontextmanager
+    async def _working_on(self, key: str, request: Request) -> AsyncIterator[Claim]:
+        assert self._journal is not None
+        self._pool.check_usable()
+        # The worker that cancelled this transfer may have died, or be of release 0.2.0.
+        if request.command == "transfer" and await self._journal.get(key):
+            with suppress(EppError):  # A failure here must not hide a receipt.
+                await self.end_cancelled_transfers(request.name)
+        async with self._journal.working_on(key, request) as claim:
+            yield claim
+        if request.command == "transfer-cancel":
+            with suppress(EppError):
+                await self.end_cancelled_transfers(request.name)
+
+    async def end_cancelled_transfers(self, name: str) -> None:
+        """End the transfers that our own orders have cancelled. No poll message need say so."""
+        self._pool.check_usable()
+        journal = self._journal
+        assert journal is not None
+        orders = await journal.run(journal.table.about, journal.account, name)
+        for cancel, message, order in settling.cancellations(orders, self._changes.ids):
+            earlier = await journal.run(journal.books.messages_about, journal.account, name)
+            intent, final = cancel.intent, settling.final_receipt(message, order)
+            if not (intent and final and cancel.receipt):
+                continue
+            if cancel.receipt.net is None:  # With no refund stated, its row reverses the charge.
+                row = settling.row_for_order(message, order, orders, earlier)
+                intent = replace(intent, agreed=row.agreed, currency=row.currency)
+            is_new = await journal.run(journal.books.end_transfer, order, final, intent)
+            if is_new and order.state == "unknown" and order.intent:
+                await self._changes.report_outcome(order.intent, final)
 
     async def _work_on(self, command: Change, payment: Payment, claim: Claim) -> Receipt:
         order, lost = claim.order, None
@@ -54,7 +88,7 @@ class OrderDesk:
             if receipt := await self._outcome_so_far(claim, command):
                 return arguments.with_differences(receipt, differing)
             lost = order.intent
-        claim.set_arguments(given, may_resend=self._changes.may_resend)
+        claim.set_arguments(given)
         return await self._send(command, payment, claim, lost)
 
     async def _send(
@@ -82,8 +116,10 @@ class OrderDesk:
             return replace(order.receipt, replayed=True)
         if order.intent is None or order.state != "unknown":
             return None
-        receipt = await self._changes.resolve(order.intent, claim, command)
-        claim.set_outcome(order.intent if receipt else replace(order.intent, _sendings=()), receipt)
+        if receipt := await self._changes.resolve(order.intent, claim, command):
+            claim.set_outcome(order.intent, receipt)
+        else:
+            claim.set_not_applied(order.intent)
         return receipt
 
     async def resolve(self, intent: Intent) -> Receipt | None:
@@ -97,9 +133,8 @@ class OrderDesk:
             return await self._changes.resolve(intent)
         if order.state == "not-applied" and not order.is_being_worked_on:
             return None
-        async with journal.working_on(
-            key, Request(order.request, order.command, order.name)
-        ) as claim:
+        request = Request(order.request, order.command, order.name)
+        async with self._working_on(key, request) as claim:
             return await self._outcome_so_far(claim, None)
 
     async def aclose(self) -> None:

@@ -11,10 +11,19 @@ from eppfee_client.models.receipts import Receipt
 
 log = logging.getLogger("eppfee_client.client")
 
+#: Whether a transfer has succeeded, for each status that ends one.
+TRANSFER_SUCCEEDED = {
+    **dict.fromkeys(("clientApproved", "serverApproved"), True),
+    **dict.fromkeys(("clientRejected", "clientCancelled", "serverCancelled"), False),
+}
+REJECTED = "it was rejected or cancelled ({})"
+QUEUED_TWICE = "an attempt whose reply was lost may be queued and billed too"
+
 
 def recovered_receipt(effect: Effect, evidence: Evidence, auth_code: str | None) -> Receipt:
     """Return the receipt of a change whose reply was lost."""
-    intent = evidence.intent
+    intent, status = evidence.intent, effect.transfer and effect.transfer.status
+    succeeded = TRANSFER_SUCCEEDED.get(status or "") if intent.command == "transfer" else None
     return Receipt(
         name=intent.name,
         command=intent.command,
@@ -23,6 +32,7 @@ def recovered_receipt(effect: Effect, evidence: Evidence, auth_code: str | None)
         transfer=effect.transfer,
         pending=effect.pending,
         recovered=True,
+        error=REJECTED.format(status) if succeeded is False else None,
         agreed=intent.agreed,
         auth_code=auth_code if intent.command.endswith("create") else None,
         client_trid=evidence.likeliest_cause(effect).client_trid,
@@ -51,9 +61,11 @@ def with_agreement(intent: Intent, receipt: Receipt) -> Receipt:
 def after_resending(intent: Intent, receipt: Receipt) -> tuple[Receipt, bool]:
     """Return a repeat's receipt, and whether it proves that the lost attempts were not billed."""
     kind, before = intent._expectation.kind, intent._before.expires
+    # A registry refuses a repeat, unless it has only queued the first.
+    if kind == "create" and receipt.pending:
+        return replace(receipt, error=receipt.error or QUEUED_TWICE), False
     if kind != "renew":
-        # A registry refuses a repeat, unless it has only queued the first.
-        return receipt, not (kind == "create" and receipt.pending)
+        return receipt, True
     if not (before and receipt.expires):
         return receipt, False
     months = round((receipt.expires - before) / MONTH)

@@ -1,5 +1,6 @@
 """This client's latest changes to each object, which a lagging look-up may not show yet."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from time import monotonic
@@ -68,13 +69,12 @@ class RecentChanges:
         if intent.name in self._by_name:
             self._by_name[intent.name] = self._others(intent)
 
-    def has_later(self, intent: Intent) -> bool:
-        """Say whether this client has made the same change again, or may have, since an intent."""
-        change = self._latest_by_kind(intent).get(intent._expectation.kind)
-        if change is None or not intent._sendings:
+    def has_later(self, intent: Intent, kinds: Collection[str]) -> bool:
+        """Say whether this client has made a change of those kinds since an intent, or may have."""
+        if not intent._sendings:
             return False
         age = (datetime.now(UTC) - intent._sendings[-1].by_us).total_seconds()
-        return monotonic() - change.at < age
+        return any(c.kind in kinds and monotonic() - c.at < age for c in self._others(intent))
 
     def add_history(self, intent: Intent) -> Intent:
         """Return the intent, adjusted for this client's recent changes to the same object."""

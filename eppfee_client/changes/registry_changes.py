@@ -32,7 +32,8 @@ from eppfee_client.changes.renewals import (
     refuse_overlap,
     with_present_expiry,
 )
-from eppfee_client.changes.resolving import resolve
+from eppfee_client.changes.resolving import report_outcome, resolve
+from eppfee_client.changes.rivals import UNDONE_BY
 from eppfee_client.checks.registry_checks import RegistryChecks
 from eppfee_client.models.errors import AuthenticationError, CommandError, SessionLimit
 from eppfee_client.models.intents import Intent, Snapshot
@@ -79,7 +80,6 @@ class RegistryChanges:
         hook: BillingHook | None,
     ) -> None:
         self.last_balance: Balance | None = None
-        self.may_resend = resend
         self._pool = pool
         self._checks = checks
         self._pricer = Pricer(checks)
@@ -123,15 +123,20 @@ class RegistryChanges:
         self, intent: Intent, claim: Claim | None = None, repeat: Command[Any] | None = None
     ) -> Receipt | None:
         """Look a change up, and send nothing. `repeat` is the caller's command, given again."""
-        if self._recent.has_later(intent):
+        if self._recent.has_later(intent, [intent._expectation.kind]):
             intent = replace(intent, _expectation=replace(intent._expectation, has_rival=True))
         # A transfer's auth code may open a look-up. Another command's may be a fresh one.
         with_code = repeat if isinstance(repeat, DomainTransfer) else None
+        may_be_undone = self._recent.has_later(intent, UNDONE_BY.get(intent.command, ()))
         with self._checks.changing(intent.name):
-            receipt = await resolve(self._context, intent, claim, with_code)
+            receipt = await resolve(self._context, intent, claim, with_code, may_be_undone)
         if receipt is None:
             self._recent.forget(intent)
         return receipt
+
+    async def report_outcome(self, intent: Intent, receipt: Receipt) -> None:
+        """Tell the hook that a change whose outcome was unknown has been applied."""
+        await report_outcome(self._context, intent, receipt)
 
     @asynccontextmanager
     async def _locked(self, command: Command[Any]) -> AsyncIterator[None]:
@@ -155,7 +160,8 @@ class RegistryChanges:
         if has_generated_auth_code(command):
             greeting = (await self._pool.services()).greeting
             command, second = with_fitting_auth_code(command, greeting, facts)
-        expect = partial(expectation_of, keeps_contact_ids=facts.keeps_contact_ids.value)
+        keeps_ids, resend = facts.keeps_contact_ids.value, self._context.resend
+        expect = partial(expectation_of, keeps_contact_ids=keeps_ids, resend=resend)
         intent = Intent(
             account=self._pool.settings.account,
             command=command.verb,

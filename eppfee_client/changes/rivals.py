@@ -1,14 +1,15 @@
-"""Finding rivals: other orders that may have made the change which a look-up shows."""
+"""Finding rivals: orders and messages that may have made a lost change's effect, or undone it."""
 
 import logging
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from eppfee_client.changes.decision import Seen
 from eppfee_client.changes.journal.journal import Claim
 from eppfee_client.changes.journal.rows import StoredOrder
-from eppfee_client.changes.recovery.evidence import Effect, Evidence, Verdict
+from eppfee_client.changes.recovery.evidence import CLOCK_SKEW, Effect, Evidence, Verdict
 from eppfee_client.models.errors import JournalError
 from eppfee_client.models.intents import Intent
+from eppfee_client.models.orders import Order
 
 log = logging.getLogger("eppfee_client.client")
 
@@ -21,6 +22,15 @@ _SAME_EXPIRY = timedelta(days=2)
 _SAME_TIME = timedelta(seconds=1)
 
 _MOVES_THE_EXPIRY = ("renew", "transfer", "restore", "restore-report")
+#: The commands after which a domain can look as if another had never been applied.
+UNDONE_BY = {
+    "create": ("delete", "transfer-approve"),
+    "renew": ("delete",),
+    "restore": ("delete",),
+    "delete": ("create", "restore"),
+    "transfer": ("transfer-cancel",),
+    "transfer-cancel": ("transfer",),
+}
 
 
 async def check_for_rivals(claim: Claim, verdict: Verdict, evidence: Evidence) -> Verdict:
@@ -30,22 +40,55 @@ async def check_for_rivals(claim: Claim, verdict: Verdict, evidence: Evidence) -
     journal. If two could have caused it, each finds the other's row, and neither gets a receipt.
     """
     lost, effect = evidence.intent, verdict if isinstance(verdict, Effect) else None
-    may_have_lost_race = lost.command == "create" and verdict is Seen.UNCLEAR
-    if not (may_have_lost_race or (effect and not effect.is_unmistakable)):
+    # An unclear create may yet be ruled out, if another order has won the name.
+    is_unclear = verdict is Seen.UNCLEAR and lost.command != "create"
+    if effect.is_unmistakable if effect else (is_unclear or lost.command not in UNDONE_BY):
         return verdict
     sent = lost._sendings[0].by_us
     try:
         others = await claim.other_orders(since=sent - _LONGEST_QUEUE)
-        messages = await claim.recorded_messages() if lost.command == "renew" else []
+        messages = await claim.recorded_messages()
     except JournalError as error:
         log.warning("cannot tell whose %s %s was: %s", lost.command, lost.name, error)
         return Seen.UNCLEAR
-    if any(row.command == "renew" and row.key is None and row.placed > sent for row in messages):
-        return Seen.UNCLEAR  # A message tied to no order has since reported an auto-renewal.
     if any(_has_won_the_name(other, evidence) for other in others):
-        return Seen.RULED_OUT
-    is_shared = effect and any(_may_have_made(other, effect, lost) for other in others)
-    return Seen.UNCLEAR if is_shared else verdict
+        verdict = Seen.RULED_OUT
+    if isinstance(verdict, Effect):
+        has_rival = any(_may_have_made(other, verdict, lost) for other in others)
+    else:
+        has_rival = any(_may_have_undone(other, evidence) for other in others)
+    has_rival |= any(is_rival_message(row, verdict, evidence) for row in messages if not row.key)
+    return Seen.UNCLEAR if has_rival else verdict
+
+
+def is_rival_message(row: Order, verdict: Verdict, evidence: Evidence) -> bool:
+    """Say whether a message that is tied to no order casts doubt on a verdict."""
+    command, sent = evidence.intent.command, evidence.intent._sendings[0].by_us
+    if command == "renew":  # The effect may be that of an auto-renewal.
+        return isinstance(verdict, Effect) and row.command == "renew" and row.placed > sent
+    if command not in ("create", "transfer") or row.placed < sent - CLOCK_SKEW:
+        return False
+    if isinstance(verdict, Effect):  # The message's row already has the charge.
+        return row.command == command and (row.net or 0) > 0
+    return row.command in (command, "pending-action", "delete") and not _shows_history(evidence)
+
+
+def _shows_history(evidence: Evidence) -> bool:
+    """Say whether a look-up shows an older transfer, and so would show one that has just ended."""
+    return evidence.intent.command == "transfer" and evidence.after.transfer is not None
+
+
+def _ended(order: StoredOrder) -> datetime:
+    """Return the latest time at which an order can have taken effect."""
+    is_answered = order.receipt is not None and not order.receipt.recovered
+    deadline = order.intent._overdue if order.intent and not is_answered else None
+    return deadline or order.updated
+
+
+def _may_have_undone(other: StoredOrder, evidence: Evidence) -> bool:
+    lost = evidence.intent
+    is_later = _ended(other) > lost._sendings[0].by_us
+    return is_later and other.command in UNDONE_BY[lost.command] and not _shows_history(evidence)
 
 
 def _has_won_the_name(other: StoredOrder, evidence: Evidence) -> bool:
@@ -66,10 +109,8 @@ def _may_have_made(other: StoredOrder, effect: Effect, lost: Intent) -> bool:
     if other.command not in (_MOVES_THE_EXPIRY if lost.command == "renew" else [lost.command]):
         return False
     theirs, receipt = other.intent, other.receipt
-    is_answered = receipt is not None and not receipt.recovered
-    ended = other.updated if is_answered or not theirs else theirs._overdue or other.updated
     # How long before the lost command the other one was over.
-    gap = lost._sendings[0].by_us - ended
+    gap = lost._sendings[0].by_us - _ended(other)
     before = lost._before
 
     if lost.command == "create":

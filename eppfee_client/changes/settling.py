@@ -4,27 +4,26 @@ A `StoredOrder` is the journal's record of a key. An `Order` is a row of the boo
 from such a record or from a message.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 from eppfee_client.changes.journal.books import as_row
-from eppfee_client.changes.journal.rows import StoredOrder
-from eppfee_client.changes.recovery.evidence import RegistrarIds
+from eppfee_client.changes.journal.rows import BY_OUR_CANCELLATION, StoredOrder
+from eppfee_client.changes.receipts import QUEUED_TWICE, REJECTED, TRANSFER_SUCCEEDED
+from eppfee_client.changes.recovery.evidence import CLOCK_SKEW, RegistrarIds
 from eppfee_client.models.amounts import total
 from eppfee_client.models.money import money_text, net_of
 from eppfee_client.models.orders import Order
 from eppfee_client.models.receipts import Receipt, Transfer
 from eppfee_client.replies.messages import Message
+from eppfee_client.replies.parsing import made_up_response
 
 _ZERO = Decimal(0)
 # A transfer that was requested this long after a finished order was sent is not that order's.
 _LONGEST_REQUEST = timedelta(minutes=5)
-_SUCCEEDED = {
-    **dict.fromkeys(("clientApproved", "serverApproved"), True),
-    **dict.fromkeys(("clientRejected", "clientCancelled", "serverCancelled"), False),
-}
+_ONE_DAY = timedelta(days=1)
 
 
 def _bill(message: Message) -> Receipt:
@@ -37,7 +36,7 @@ def _succeeded(message: Message) -> bool | None:
     if message.pending_result and message.pending_result.succeeded is not None:
         return message.pending_result.succeeded
     transfer = _bill(message).transfer
-    return _SUCCEEDED.get(transfer.status or "") if transfer else None
+    return TRANSFER_SUCCEEDED.get(transfer.status or "") if transfer else None
 
 
 def _reports_renewal(message: Message) -> bool:
@@ -61,12 +60,32 @@ def _transaction_ids(message: Message) -> tuple[str | None, str | None]:
     return None, message.change.server_trid if message.change else None
 
 
-def _has_transaction(order: StoredOrder, client_trid: str | None, server_trid: str | None) -> bool:
-    if order.receipt and not order.receipt.recovered:
-        same_server = server_trid is not None and server_trid == order.receipt.server_trid
-        return same_server or (client_trid is not None and client_trid == order.receipt.client_trid)
+def _lost_attempts(order: StoredOrder) -> set[str]:
     attempts = order.intent._sendings if order.intent else ()
-    return any(attempt.client_trid == client_trid for attempt in attempts)
+    return {*order.earlier_attempts, *(attempt.client_trid for attempt in attempts)}
+
+
+def _extra_attempts(order: StoredOrder) -> set[str]:
+    """Return the clTRIDs under which a create may be queued, besides the one that is booked."""
+    receipt = order.receipt
+    # Until a message says so, it is not known which attempt a recovered receipt is for.
+    if order.command != "create" or not receipt or (receipt.recovered and not order.settled_by):
+        return set()
+    return _lost_attempts(order) - {receipt.client_trid}
+
+
+def _has_transaction(order: StoredOrder, client_trid: str | None, server_trid: str | None) -> bool:
+    receipt = order.receipt
+    if receipt and server_trid and server_trid == receipt.server_trid:
+        return True
+    return bool(client_trid) and client_trid in {as_row(order).client_trid, *_lost_attempts(order)}
+
+
+def _transfer_of(order: StoredOrder) -> Transfer | None:
+    """Return the transfer that an order made or answered. The look before shows the latter too."""
+    is_answer = order.command.startswith("transfer-")
+    before = order.intent._before.transfer if order.intent and is_answer else None
+    return order.receipt.transfer or before if order.receipt else None
 
 
 def _requested(order: StoredOrder) -> datetime:
@@ -85,7 +104,7 @@ def _precision(moment: datetime) -> timedelta:
 
 def _shows_request(order: StoredOrder, transfer: Transfer) -> bool:
     """Say whether an order's receipt has the same `reDate`, which either may have rounded."""
-    own = order.receipt.transfer if order.receipt else None
+    own = _transfer_of(order)
     if not (own and own.requested and transfer.requested):
         return False
     precision = max(_precision(own.requested), _precision(transfer.requested))
@@ -103,18 +122,32 @@ def _may_have_requested(order: StoredOrder, transfer: Transfer, ids: RegistrarId
         return False
     if _shows_request(order, transfer):
         return True
-    if order.settled_by and own and own.requested:
+    is_echo = order.settled_by == BY_OUR_CANCELLATION and transfer.status == "clientCancelled"
+    if order.settled_by and own and own.requested and not is_echo:
         return False
     delay = transfer.requested - _requested(order)
     is_open = order.receipt is None or order.receipt.pending
-    return delay > -_precision(transfer.requested) and (is_open or delay < _LONGEST_REQUEST)
+    # If an order has brought us the domain, an approval is its own even though the clocks differ.
+    is_approval = TRANSFER_SUCCEEDED.get(transfer.status or "") and not order.settled_by
+    margin = CLOCK_SKEW if is_approval and not is_open else _precision(transfer.requested)
+    return delay > -margin and (is_open or delay < _LONGEST_REQUEST)
+
+
+def _has_recovered_renewal(order: StoredOrder, message: Message) -> bool:
+    """Say whether a look-up has taken the renewal that a message reports for an order's."""
+    receipt = order.receipt if order.command == "renew" and _reports_renewal(message) else None
+    expires = _bill(message).expires or getattr(message.info, "expires", None)
+    if not (receipt and receipt.recovered and receipt.expires and expires):
+        return False
+    return abs(receipt.expires - expires) <= _ONE_DAY
 
 
 def find_order(
     message: Message, orders: Sequence[StoredOrder], ids: RegistrarIds
 ) -> StoredOrder | None:
-    """Return which of a name's orders a message is about, by transaction id or request time."""
+    """Return which of a name's orders a message is about. The name alone never decides."""
     found = [order for order in orders if _has_transaction(order, *_transaction_ids(message))]
+    found = found or [order for order in orders if _has_recovered_renewal(order, message)]
     if not found and (transfer := _bill(message).transfer):
         found = [order for order in orders if _may_have_requested(order, transfer, ids)]
         # Two requests can have one rounded time. Their messages come in the same order.
@@ -123,7 +156,32 @@ def find_order(
     return max(found, key=_requested, default=None)
 
 
-def _plain_row(message: Message, account: str) -> Order:
+def cancellations(
+    orders: Sequence[StoredOrder], ids: RegistrarIds
+) -> Iterator[tuple[StoredOrder, Message, StoredOrder]]:
+    """Yield each cancellation of ours, a message that says the same, and the order that it ends."""
+    for cancel in orders:
+        transfer, is_done = _transfer_of(cancel), cancel.receipt and not cancel.receipt.pending
+        if cancel.command != "transfer-cancel" or not (transfer and is_done):
+            continue
+        transfer = replace(transfer, status="clientCancelled")
+        message = Message(
+            id=BY_OUR_CANCELLATION,
+            count=None,
+            queued=None,
+            text=None,
+            receipt=Receipt(name=cancel.name, command="transfer", transfer=transfer),
+            low_balance=None,
+            pending_result=None,
+            response=made_up_response(1301, "Cancelled"),
+        )
+        order = find_order(message, [each for each in orders if each.created < cancel.updated], ids)
+        if order and not (order.settled_by or order.is_being_worked_on):
+            yield cancel, message, order
+
+
+def plain_row(message: Message, account: str) -> Order:
+    """Return a message's row, with no key and no amount."""
     bill, now = _bill(message), datetime.now(UTC)
     client_trid, server_trid = _transaction_ids(message)
     queued = message.queued or now
@@ -147,7 +205,7 @@ def _rejection(message: Message) -> str | None:
         return None
     transfer = _bill(message).transfer
     said = transfer.status if transfer and not message.pending_result else message.text
-    return f"it was rejected or cancelled ({said or 'no reason given'})"
+    return REJECTED.format(said or "no reason given")
 
 
 def _amounts(rows: Iterable[Order]) -> list[Decimal]:
@@ -169,10 +227,19 @@ def _minus(amount: Decimal, booked: Iterable[Decimal]) -> Decimal:
 
 
 def row_without_order(
-    message: Message, account: str, orders: Sequence[StoredOrder], ids: RegistrarIds
+    message: Message,
+    account: str,
+    orders: Sequence[StoredOrder],
+    earlier: Sequence[Order],
+    ids: RegistrarIds,
 ) -> Order | None:
     """Return the row of a message that is about no order, or None if nothing in it is ours."""
-    row, bill, succeeded = _plain_row(message, account), _bill(message), _succeeded(message)
+    row, bill, succeeded = plain_row(message, account), _bill(message), _succeeded(message)
+    # RFC 8590 may report one change twice, and both messages may state its price.
+    if message.change and message.change.server_trid and bill.net is not None:
+        recent = (each for each in earlier if abs(each.placed - row.placed) < _ONE_DAY)
+        if any((each.server_trid, each.net) == (row.server_trid, bill.net) for each in recent):
+            return replace(row, agreed=_ZERO)
     credit, transfer = net_of((), bill.credits), bill.transfer
     if credit is not None:
         credit = _minus(credit, _amounts(_our_decisions(transfer, orders)))
@@ -195,18 +262,31 @@ def row_for_order(
 
     `orders` and `earlier` are the name's orders, and the rows of its earlier messages.
     """
-    own, bill = as_row(order), _bill(message)
-    row = _plain_row(message, order.account)
+    own, row = as_row(order), plain_row(message, order.account)
     row = replace(
         row,
         key=order.key,
         command=order.command,
         placed=max(row.placed, own.placed),
-        currency=bill.currency or own.currency,
+        currency=row.currency or own.currency,
         client_trid=row.client_trid or own.client_trid,
     )
-    decisions = _our_decisions(order.receipt.transfer if order.receipt else None, orders)
-    corrections = _amounts([*(each for each in earlier if each.key == order.key), *decisions])
+    extra, earlier = _extra_attempts(order), [each for each in earlier if each.key == order.key]
+    if row.client_trid not in extra:
+        corrections = [each for each in earlier if each.client_trid not in extra]
+        corrections += _our_decisions(_transfer_of(order), orders)
+        return _with_difference(row, message, order, _amounts(corrections))
+    if any(each.client_trid == row.client_trid for each in earlier):
+        return replace(row, agreed=_ZERO)
+    # This attempt was queued too, so it was billed like the one that is booked.
+    amounts = _amounts([own, _with_difference(row, message, order, [])])
+    return replace(row, agreed=total(amounts) if amounts else None, error=row.error or QUEUED_TWICE)
+
+
+def _with_difference(
+    row: Order, message: Message, order: StoredOrder, corrections: list[Decimal]
+) -> Order:
+    own, bill = as_row(order), _bill(message)
     booked = _amounts([own]) + corrections
     is_refunded = any(amount < 0 for amount in corrections)
     is_rejected = _succeeded(message) is False
@@ -227,16 +307,19 @@ def row_for_order(
 
 
 def final_receipt(message: Message, order: StoredOrder) -> Receipt | None:
-    """Return the receipt to replay when the key is used again, or None if it is still pending."""
-    if (succeeded := _succeeded(message)) is None:
-        return None
-    bill, client_trid = _bill(message), _transaction_ids(message)[0]
+    """Return the receipt to replay when the key is used again, or None if that stays as it is."""
+    succeeded, client_trid = _succeeded(message), _transaction_ids(message)[0]
+    bill, own = _bill(message), as_row(order)
     receipt = order.receipt or Receipt(
-        name=order.name,
-        command=order.command,
-        recovered=True,
-        client_trid=client_trid or as_row(order).client_trid,
+        name=order.name, command=order.command, recovered=True, agreed=own.agreed
     )
+    if client_trid in _extra_attempts(order):
+        # The domain is ours if any attempt succeeds, even if the booked one has failed.
+        return replace(receipt, pending=False, error=QUEUED_TWICE) if succeeded else None
+    if succeeded is None or order.settled_by:
+        return None
+    if receipt.recovered:
+        receipt = replace(receipt, client_trid=client_trid or own.client_trid)
     # A message with only a result does not say who ended a transfer.
     transfer = bill.transfer or (receipt.transfer and replace(receipt.transfer, status=None))
     return replace(
@@ -244,5 +327,5 @@ def final_receipt(message: Message, order: StoredOrder) -> Receipt | None:
         pending=False,
         transfer=transfer,
         expires=(bill.expires or receipt.expires) if succeeded else None,
-        error="; ".join(filter(None, (_rejection(message), receipt.error))) or None,
+        error="; ".join(filter(None, dict.fromkeys((_rejection(message), receipt.error)))) or None,
     )

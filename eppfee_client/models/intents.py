@@ -65,6 +65,11 @@ class Attempt:
     by_us: datetime
 
 
+#: In a create's `unwanted`: it was sent with `resend=False`. Release 0.2.0 would refuse a new key
+#: for that, and reads `unwanted` only for updates.
+NO_RESEND = "resend"
+
+
 @stored_as(
     "kind wanted unwanted new_name auth_code_digest may_hide has_rival may_be_stale "
     "created_earlier product application"

@@ -22,8 +22,8 @@ class Order:
         placed: When the order was placed, or the registry queued the message.
         state: "applied", "not-applied" or "unknown".
         net: What the registry stated. For a message about an order, only the difference.
-        agreed: What was acknowledged. For a message about an order, the difference that follows
-            where the registry stated none.
+        agreed: What was acknowledged. For a message about an order, or our cancellation of a
+            transfer, the difference that follows where the registry stated none.
         client_trid, server_trid: The transaction ids, which a dispute needs.
         error: Why it was not applied or was rejected, or why the bill needs a look.
         message_id: The id of the poll message; None for an order.

@@ -9,9 +9,16 @@ from decimal import Decimal
 from typing import Any, get_args
 
 from eppfee_client.changes.journal.orders import OrderTable
-from eppfee_client.changes.journal.rows import COLUMNS, COLUMNS_OF_0_2, StoredOrder, write_receipt
+from eppfee_client.changes.journal.rows import (
+    BY_OUR_CANCELLATION,
+    COLUMNS,
+    COLUMNS_OF_0_2,
+    StoredOrder,
+    write_receipt,
+)
 from eppfee_client.models.amounts import format_amount
 from eppfee_client.models.errors import InvalidArgument
+from eppfee_client.models.intents import Intent
 from eppfee_client.models.names import normalize_name
 from eppfee_client.models.orders import Order, State
 from eppfee_client.models.period import Period, to_period
@@ -24,6 +31,10 @@ _MESSAGE_COLUMNS = (
     "created, account, id, key, command, name, period, net, agreed, currency, client_trid, "
     "server_trid, error"
 )
+# It changes nothing if the order was ended by something else since it was read.
+_END_ORDER = """UPDATE eppfee_orders
+    SET state = 'applied', receipt = ?, refusal = NULL, settled_by = ?, alive_until = 0
+    WHERE account = ? AND key = ? AND COALESCE(settled_by, '') = ?"""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -137,8 +148,10 @@ class Books:
         sql = f"SELECT {_MESSAGE_COLUMNS} FROM eppfee_messages WHERE account = ? AND name = ?"
         return [*map(self._read_message, self._store.run(sql, account, name).rows)]
 
-    def add_message(self, row: Order, final: Receipt | None) -> None:
-        """Add a message's row, unless it is there. `final` becomes its order's receipt."""
+    def add_message(
+        self, row: Order, order: StoredOrder | None = None, final: Receipt | None = None
+    ) -> bool:
+        """Add a message's row, and say whether it is new. `final` becomes the order's receipt."""
         add = f"""INSERT INTO eppfee_messages ({_MESSAGE_COLUMNS})
             VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"""
         values = (
@@ -147,18 +160,27 @@ class Books:
             *(None if each is None else format_amount(each) for each in (row.net, row.agreed)),
             *(row.currency, row.client_trid, row.server_trid, row.error),
         )
-        if final is None:
-            self._store.run(add, *values)
-            return
-        self._store.run(
-            f"""UPDATE eppfee_orders
-            SET state = 'applied', receipt = ?, refusal = NULL, settled_by = ?, alive_until = 0
-            WHERE account = ? AND key = ? AND settled_by IS NULL
+        if not (order and final):
+            return bool(self._store.run(add, *values).changed)
+        result = self._store.run(
+            f"""{_END_ORDER}
                 AND NOT EXISTS (SELECT 1 FROM eppfee_messages WHERE account = ? AND id = ?);
             {add}""",
-            *(write_receipt(final), row.message_id, row.account, row.key),
+            *(write_receipt(final), row.message_id, row.account, row.key, order.settled_by or ""),
             *(row.account, row.message_id, *values),
         )
+        return bool(result.changed)
+
+    def end_transfer(self, order: StoredOrder, final: Receipt, cancellation: Intent) -> bool:
+        """End a transfer, and store its cancellation's intent. Return False if it had ended."""
+        result = self._store.run(
+            f"""UPDATE eppfee_orders SET intent = ? WHERE account = ? AND key = ? AND EXISTS
+                (SELECT 1 FROM eppfee_orders WHERE account = ? AND key = ? AND settled_by IS NULL);
+            {_END_ORDER}""",
+            *(cancellation.to_json(), order.account, cancellation.order, order.account, order.key),
+            *(write_receipt(final), BY_OUR_CANCELLATION, order.account, order.key, ""),
+        )
+        return bool(result.changed)
 
     def _read_message(self, row: Sequence[Any]) -> Order:
         created, account, message_id, key, command, name, period, net, agreed, *others = row

@@ -173,9 +173,9 @@ class Claim:
         #: When `record` last started the lease, by both clocks.
         self._leased_at = (0.0, 0.0)
 
-    def set_arguments(self, arguments: Mapping[str, str], *, may_resend: bool) -> None:
-        """Keep the arguments and the `resend` option, to be stored with the intent."""
-        self.order = replace(self.order, arguments=arguments, may_resend=may_resend)
+    def set_arguments(self, arguments: Mapping[str, str]) -> None:
+        """Keep the arguments, to be stored with the intent."""
+        self.order = replace(self.order, arguments=arguments)
 
     async def record(self, intent: Intent) -> None:
         """Make an intent durable. Unless this returns, its command must not be written."""
@@ -210,6 +210,12 @@ class Claim:
         """Set the state: applied with a receipt, unknown with a lost attempt, else not applied."""
         state: State = "applied" if receipt else "unknown" if intent._sendings else "not-applied"
         self.order = replace(self.order, state=state, intent=intent, receipt=receipt)
+
+    def set_not_applied(self, lost: Intent) -> None:
+        """Set the state, and keep the lost clTRIDs: a registry may have queued them unseen."""
+        attempts = [*self.order.earlier_attempts, *(each.client_trid for each in lost._sendings)]
+        self.order = replace(self.order, earlier_attempts=attempts)
+        self.set_outcome(replace(lost, _sendings=()), None)
 
     def set_error(self, error: EppError) -> None:
         """Keep the reason why the call failed."""

@@ -22,6 +22,7 @@ COLUMNS = (
 )
 #: The same, for a journal that no newer client has opened yet.
 COLUMNS_OF_0_2 = COLUMNS.replace("details, settled_by", "NULL, NULL")
+BY_OUR_CANCELLATION = "our cancellation"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -42,9 +43,9 @@ class StoredOrder:
     reason: str | None
     #: The fingerprints of the arguments that it was sent with. Release 0.2.0 kept none.
     arguments: Mapping[str, str] | None
-    #: The option `resend` of the client that sent it.
-    may_resend: bool
-    #: The id of the poll message that ended it.
+    #: The clTRIDs of earlier calls' lost attempts, of which look-ups showed no effect.
+    earlier_attempts: Sequence[str]
+    #: The id of the poll message that ended it, or `BY_OUR_CANCELLATION`.
     settled_by: str | None
     #: The call that last had it.
     worker: str
@@ -78,7 +79,7 @@ def read_row(row: Sequence[Any]) -> StoredOrder:
         refusal=refusal and _read_refusal(refusal),
         reason=details.get("reason"),
         arguments=details.get("arguments"),
-        may_resend=details.get("may_resend", True),
+        earlier_attempts=details.get("earlier_attempts", ()),
         settled_by=settled_by,
         worker=worker,
         is_being_worked_on=bool(is_alive),
@@ -91,7 +92,7 @@ def write_outcome(order: StoredOrder) -> tuple[str | None, ...]:
     """Return the columns `state`, `intent`, `receipt`, `refusal` and `details`."""
     details = {
         "arguments": order.arguments,
-        "may_resend": order.may_resend,
+        "earlier_attempts": order.earlier_attempts,
         "reason": order.reason,
         "server_trid": order.receipt and order.receipt.server_trid,
     }

@@ -9,8 +9,8 @@ from eppfee_client.models.receipts import Transfer
 
 #: The average length of a month.
 MONTH = timedelta(days=30.4375)
-# How far a registry's servers may disagree about the time.
-_CLOCK_SKEW = timedelta(minutes=5)
+#: How far a registry's servers may disagree about the time.
+CLOCK_SKEW = timedelta(minutes=5)
 _JUST_AFTER = timedelta(seconds=1)
 # After this, an effect may have come and gone: a domain can be deleted, or change hands.
 _PROOF_LASTS = timedelta(days=1)
@@ -84,7 +84,7 @@ class Evidence:
             return None
         until = min(datetime.now(UTC), self.intent._overdue or datetime.now(UTC))
         for attempt in reversed(self.intent._sendings):
-            span = until - attempt.by_us + _CLOCK_SKEW
+            span = until - attempt.by_us + CLOCK_SKEW
             # A greeting whose time is far from ours may be cached, so try our own clock too.
             is_far = abs(attempt.by_us - attempt.by_registry) > timedelta(days=1)
             for sent in (attempt.by_registry, attempt.by_us) if is_far else [attempt.by_registry]:

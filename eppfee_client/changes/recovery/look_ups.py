@@ -11,7 +11,7 @@ from eppfee_client.extensions.launch import LaunchApplication, LaunchCreate
 from eppfee_client.extensions.namestore import Namestore
 from eppfee_client.extensions.rgp import DomainRestore
 from eppfee_client.models.errors import ProtocolError
-from eppfee_client.models.intents import Expectation, Intent, Snapshot
+from eppfee_client.models.intents import NO_RESEND, Expectation, Intent, Snapshot
 from eppfee_client.protocol.command import Command, Extension, copy_with
 from eppfee_client.protocol.contact import (
     ContactCreate,
@@ -72,7 +72,7 @@ _RULES = {
 _PLACEHOLDER_IDS = ("auto", "force")
 
 
-def expectation_of(command: Command[Any], *, keeps_contact_ids: bool) -> Expectation:
+def expectation_of(command: Command[Any], *, keeps_contact_ids: bool, resend: bool) -> Expectation:
     """Return what to look for. That is empty for a `Command` class of the caller's own."""
     verb = next((v for v, rule in _RULES.items() if isinstance(command, rule.builder)), None)
     if verb is None:
@@ -84,7 +84,7 @@ def expectation_of(command: Command[Any], *, keeps_contact_ids: bool) -> Expecta
     expectation = Expectation(
         kind=command.verb if command.verb in _RULES else verb,
         wanted=tuple(wanted),
-        unwanted=tuple(unwanted),
+        unwanted=(NO_RESEND,) if verb == "create" and not resend else tuple(unwanted),
         new_name=None if new_name == command.subject else new_name,
         auth_code_digest=traits.digest(auth_code_set_by(command) or "") if is_generated else None,
         may_hide=isinstance(command, ContactCreate) and not keeps_id,
