@@ -125,7 +125,8 @@ def test_every_public_name_is_in_the_reference():
         for module in re.findall(r"^\.\. currentmodule:: (.*)", text, re.MULTILINE):
             names = re.findall(r"^\.\. auto\w+:: (\w+)(?:\(|$)", text, re.MULTILINE)
             listed |= {f"{module}.{name}" for name in names}
-    assert listed == set(PUBLIC)
+    not_starred = {"eppfee_client.testing.Domain", "eppfee_client.testing.Transfer"}
+    assert listed == set(PUBLIC) | not_starred
 
 
 def test_every_public_error_has_an_entry_in_troubleshooting():
