@@ -1,7 +1,12 @@
 """Which TLDs may share a command, and what to conclude when such a command fails. No I/O.
 
 A mixed command may fail for one of its names, for its size, or for being mixed. Its names are
-simply asked again in smaller commands, and how those go tells the three apart.
+asked again in smaller commands, and mixing pauses until those show which it was:
+
+- One name fails by itself: that was the cause, and the pause ends.
+- All pass, and the command was larger than the safe size: that size is too large. The pause ends.
+- All pass, and the failure may have been bad luck: the pause runs out, and grows if that recurs.
+- All pass, and nothing else explains it: the registry refuses mixing, so the pause is an hour.
 """
 
 from collections.abc import Hashable, Iterable
@@ -35,7 +40,7 @@ class Mixing:
         self._largest_passed = 0
         self._has_just_failed = False
         # About the latest failure: its names that have not passed since, whether it may have been
-        # bad luck, and its size if no command that large had passed before.
+        # bad luck, and its size if that was above the safe size.
         self._suspects: set[str] = set()
         self._may_be_intermittent = False
         self._untested_size: int | None = None
@@ -47,6 +52,7 @@ class Mixing:
 
     def partners(self, lane: Lane, others: Iterable[Lane]) -> list[Lane]:
         """Return the lanes whose names may join a command for this lane."""
+        # If the size may have been the cause, smaller mixed commands still go out during a pause.
         is_paused = self._pause.remaining and not self._untested_size
         if is_paused or self._history.failures_in_a_row or (key := self._mixing_key(lane)) is None:
             return []
@@ -57,19 +63,20 @@ class Mixing:
         """Return what must be equal for two lanes to mix, or None if this one must go alone."""
         question, tld = lane
         services, currency = self._pool.negotiated, self._history.reply_currency(question, tld)
-        if services is None or currency is None or NAMESTORE.uri in services.extensions:
-            return None
-        if question.phase or question.idn_table or question.extensions:
+        if services is None or currency is None:
+            return None  # This TLD has not been checked alone yet.
+        names_product = NAMESTORE.uri in services.extensions
+        if names_product or question.phase or question.idn_table or question.extensions:
             return None  # Each of these is about one TLD.
         if not self._has_one_currency(lane):
-            currency = ""
+            currency = ""  # No label is shared, so TLDs of any currency may mix.
         elif not self._history.priced_in(question, tld):
             return None
         refused_periods = frozenset(self._periods.refused_in(question, tld))
         return currency, self._history.usual_check(question, tld).currency, refused_periods
 
     def _has_one_currency(self, lane: Lane) -> bool:
-        """Say whether a reply names one currency for all its prices."""
+        """Say whether, in this dialect, all the prices of a command share one currency."""
         dialect = self._pool.negotiated and self._pool.negotiated.dialect
         return bool(lane[0].asks and dialect and dialect.asks_currency)
 
@@ -82,7 +89,9 @@ class Mixing:
             return set(check.names)
         doubtful = set(answers.incomplete)
         if self._has_one_currency(lane):
-            doubtful.update(name for name, quote in answers.quotes.items() if not _is_priced(quote))
+            doubtful.update(
+                name for name, quote in answers.quotes.items() if not _has_any_price(quote)
+            )
         # A taken name may well have no price.
         return {name for name in doubtful if answers.quotes[name].available is not False}
 
@@ -93,6 +102,8 @@ class Mixing:
         if limit and limit < min(size, self._size.too_many - 1):
             self._size.refused(limit + 1)
             return
+        # The names that the refusal quotes, or that the reply left without a price. Their TLDs go
+        # alone next time, in case their currency has changed.
         pointed_at = set(wording.names_among(names)) if wording else names
         for name in pointed_at:
             self._history.forget_currency(check.question, suffix_of(name))
@@ -105,7 +116,7 @@ class Mixing:
         self._has_just_failed = True
 
     def note(self, check: Check, result: Result) -> None:
-        """Note a mixed check that passed, or any check of one TLD."""
+        """Note a mixed check that passed, or any check of one TLD, and draw the conclusion."""
         if check.is_mixed:
             self._has_just_failed = False
             self._largest_passed = max(self._largest_passed, len(check.names))
@@ -129,9 +140,9 @@ class Mixing:
             return False
         if not self._has_one_currency((check.question, check.tld)):
             return True
-        is_whole = quote.prices and all(price.net is not None for price in quote.prices)
-        return bool(is_whole) or (quote.available is False and not quote.prices)
+        has_all_prices = quote.prices and all(price.net is not None for price in quote.prices)
+        return bool(has_all_prices) or (quote.available is False and not quote.prices)
 
 
-def _is_priced(quote: Quote) -> bool:
+def _has_any_price(quote: Quote) -> bool:
     return any(price.net is not None for price in quote.prices)

@@ -57,7 +57,7 @@ class RegistryChecks:
         try:
             self._pool.check_usable()
             if not request.is_admitted:
-                self._pool.check_room()
+                self._pool.raise_if_queue_is_full()
         except EppError as error:
             self.scheduler.refuse(request, error)
         else:
@@ -69,7 +69,7 @@ class RegistryChecks:
         with anyio.move_on_after(self._pool.settings.pool_timeout + _GRACE_SECONDS):
             await request.answered.wait()
             return
-        self.scheduler.expire(request, self._pool.timed_out())
+        self.scheduler.expire(request, self._pool.timeout_error())
 
     async def ask(self, question: Question, name: str) -> Quote | EppError:
         """Return what the registry itself says of a normalised name, now."""

@@ -81,7 +81,7 @@ class Retries:
             return True
         # A caller's own `retry` may have a clock or hooks, which start before the first attempt.
         is_new = not (self._pool.retry.is_plain_count or group.is_started)
-        if error or is_new or self._health.hold_on(group.request.question, group.tld):
+        if error or is_new or self._health.hold_for(group.request.question, group.tld):
             if self._pool.is_closed:
                 return False
             self._waiting[group] = self._pool.detached.start_soon(self._wait, group, error)
@@ -121,7 +121,7 @@ class Retries:
                 if was_held or not has_attempt:
                     await self._pool.sleep(resume_at - monotonic())
             self._pool.check_usable()
-            if (hold := self._health.hold_on(group.request.question, group.tld)) is None:
+            if (hold := self._health.hold_for(group.request.question, group.tld)) is None:
                 return
             await self._wait_for_trial(hold, group)
             was_held, trouble = hold.is_in_force, hold.trouble

@@ -23,6 +23,7 @@ from eppfee_client.checks.retries import Retries
 from eppfee_client.checks.steps import Check, Result
 from eppfee_client.models.errors import ClientClosed, EppError, PoolTimeout
 from eppfee_client.models.quotes import Quote
+from eppfee_client.pool.health import Trouble
 from eppfee_client.pool.pool import Pool
 from eppfee_client.pool.retry import is_transient
 from eppfee_client.pricing.question import Question
@@ -54,8 +55,8 @@ class Scheduler:
         self.recent = RecentAnswers()
         self._lines = [WaitingLine() for _ in Priority]
         #: Batches that wait for a session and have no names yet, by priority; and those in flight.
-        self._empty: list[list[Batch]] = [[] for _ in Priority]
-        self._loaded: list[Batch] = []
+        self._awaiting_session: list[list[Batch]] = [[] for _ in Priority]
+        self._in_flight: list[Batch] = []
         self._search_lock = anyio.Lock(fast_acquire=True)
         #: Questions that never passed and whose failure is being searched. No more of them are sent
         #: meanwhile, in that TLD or, with None, in any.
@@ -68,8 +69,8 @@ class Scheduler:
         return self._capacity * self._size.largest
 
     def _count_waiters(self) -> int:
-        """Count the waiting groups for `max_waiting`, less the batches that the pool counts."""
-        pairs = zip(self._lines, self._empty, strict=True)
+        """Count the waiting groups for `max_waiting`. Batches in the pool's queue count there."""
+        pairs = zip(self._lines, self._awaiting_session, strict=True)
         return self.retries.count + sum(
             max(0, len(line) - sum(each.is_running for each in empty)) for line, empty in pairs
         )
@@ -99,24 +100,24 @@ class Scheduler:
             was_in_line |= self._lines[priority].remove(group)
             self.retries.cancel(group)
         if was_in_line and not self._lines[priority]:
-            for batch in self._empty[priority]:
+            for batch in self._awaiting_session[priority]:
                 batch.scope.cancel()
         if priority is not Priority.DEADLINE:
-            for batch in self._loaded:
+            for batch in self._in_flight:
                 if batch.priority is priority and batch.is_abandoned:
                     batch.scope.cancel()
 
     def expire(self, request: Request, error: PoolTimeout) -> None:
         """Fail a request that has waited too long, unless a command of its own is out."""
-        if not any(group.request is request for batch in self._loaded for group in batch.groups):
-            self._fail(request.groups.values(), error)
+        if not any(group.request is request for batch in self._in_flight for group in batch.groups):
+            self._fail_queued(request.groups.values(), error)
 
     def _keep_answers(self, batch: Batch) -> None:
         for slot in batch.slots if self.recent.is_in_use else ():
             if slot.group and isinstance(slot.outcome, Quote):
                 self.recent.keep(slot.outcome, slot.group.request.question, batch.asked_at)
 
-    def _fail(self, groups: Iterable[Group], error: Exception) -> None:
+    def _fail_queued(self, groups: Iterable[Group], error: Exception) -> None:
         """Fail those of the groups that are in line."""
         for group in groups:
             if self._lines[group.request.priority].remove(group):
@@ -136,7 +137,7 @@ class Scheduler:
 
     def _open_lanes(self, priority: Priority) -> list[Lane]:
         """Return the lanes from which a batch may take names now."""
-        if self._is_cautious and self._loaded:
+        if self._is_cautious and self._in_flight:
             return []
         lanes, doubts = self._lines[priority].lanes, self._in_doubt
         if not doubts:
@@ -155,12 +156,14 @@ class Scheduler:
             if not line:
                 continue
             if self._pool.is_closed:
-                self._fail(line, ClientClosed("the client was closed"))
+                self._fail_queued(line, ClientClosed("the client was closed"))
                 continue
-            most, empty = 1 if self._is_cautious else self._capacity, self._empty[priority]
+            most = 1 if self._is_cautious else self._capacity
+            empty = self._awaiting_session[priority]
             if priority is Priority.BULK:
                 # Bulk batches never queue in the pool, so a customer waits for one reply at most.
-                most = min(most, self._capacity - sum(b.priority is priority for b in self._loaded))
+                bulk_in_flight = sum(each.priority is priority for each in self._in_flight)
+                most = min(most, self._capacity - bulk_in_flight)
             if len(empty) >= most:
                 continue
             size, lanes = self._size.safe, self._open_lanes(priority)[:most]
@@ -174,14 +177,14 @@ class Scheduler:
         """Fill a batch that has got a session."""
         line, lanes = self._lines[batch.priority], self._open_lanes(batch.priority)
         # trio starts tasks in any order, so a more urgent batch may not be in the pool's queue yet.
-        urgent = (each for empty in self._empty[: batch.priority] for each in empty)
-        has_overtaken = any(not it.is_running and it.started <= batch.started for it in urgent)
-        if not lanes or has_overtaken or batch.scope.cancel_called:
+        urgent = (each for empty in self._awaiting_session[: batch.priority] for each in empty)
+        would_overtake = any(not it.is_running and it.started <= batch.started for it in urgent)
+        if not lanes or would_overtake or batch.scope.cancel_called:
             raise _NothingToSend
         question, tld = lane = min(lanes, key=line.rank)
         others = self._mixing.partners(lane, lanes) if self._mix_tlds and lanes[1:] else []
         if not others or self._mixing.may_try_larger:
-            # One word under many TLDs should fit one command at once, not after slow growth.
+            # A search for shop.com, shop.net and so on may try the largest size at once.
             is_customer_call = bool(others) and batch.priority is not Priority.BULK
             batch.probe_size = self._size.start_probe(leap=is_customer_call)
         size = batch.probe_size or self._size.safe
@@ -190,8 +193,8 @@ class Scheduler:
         for other in sorted(others, key=line.rank) if in_first_tld < size else ():
             batch.slots += line.take(other, size - len(batch.slots))
         batch.form_version, batch.asked_at = self.history.form_version, monotonic()
-        self._empty[batch.priority].remove(batch)
-        self._loaded.append(batch)
+        self._awaiting_session[batch.priority].remove(batch)
+        self._in_flight.append(batch)
         self._launch()
         check = self.history.usual_check(question, tld, *batch.names)
         return check._replace(is_mixed=True) if len(batch.slots) > in_first_tld else check
@@ -218,11 +221,14 @@ class Scheduler:
         self._launch()
 
     async def _send(self, batch: Batch) -> EppError | None:
-        """Send a batch, and diagnose a failure. Return the error to count against `retry`."""
+        """Send a batch, and diagnose a failure. Return the error to count against `retry`.
+
+        With None, any names that are still unanswered are asked again, and no attempt is counted.
+        """
         take = partial(self._take, batch)
         check, result = await self.runner.send(take, batch.priority, alone=False)
         if check.is_mixed and (again := self._mixing.to_ask_again(check, result)):
-            return self._unmix(batch, check, result, again)
+            return self._ask_again_by_tld(batch, check, result, again)
         self._mixing.note(check, result)
         if result.answers:
             self.retries.note_success(check)
@@ -231,10 +237,13 @@ class Scheduler:
         if result.error is None:
             return None
         if check.is_mixed:
-            return self._unmix(batch, check, result, set(check.names))
+            return self._ask_again_by_tld(batch, check, result, set(check.names))
         controls = self.history.controls(check.question, check.tld)
-        alike = {each.tld for each in controls if each.question == check.question}
-        doubts = [] if check.tld in alike else [(check.question, check.tld if alike else None)]
+        # If this question never passed here, send no more of it until the search has ended: in this
+        # TLD if it has passed in others, and else in any.
+        passed_in = {each.tld for each in controls if each.question == check.question}
+        doubt = check.question, check.tld if passed_in else None
+        doubts = [] if check.tld in passed_in else [doubt]
         self._in_doubt += doubts
         try:
             async with self._search_lock:
@@ -243,7 +252,7 @@ class Scheduler:
             for doubt in doubts:
                 self._in_doubt.remove(doubt)
 
-    def _unmix(
+    def _ask_again_by_tld(
         self, batch: Batch, check: Check, result: Result, again: set[str]
     ) -> EppError | None:
         """Have some names of a mixed check asked again. Only a time-out counts as a retry."""
@@ -256,7 +265,7 @@ class Scheduler:
     async def _search(self, batch: Batch, check: Check, error: EppError) -> EppError | None:
         """Find why a batch failed. Return the error if it counts against `retry`."""
         # An earlier search may have explained this failure too.
-        if self._pool.health.hold_on(check.question, check.tld):
+        if self._pool.health.hold_for(check.question, check.tld):
             return error
         is_too_many = len(check.names) >= self._size.too_many
         if is_too_many or batch.form_version != self.history.form_version:
@@ -270,26 +279,32 @@ class Scheduler:
             if group.tld != check.tld
         }
         for group in groups:
-            group.fruitless_searches += 1
+            group.fruitless_searches += 1  # An answer for any of its names resets this.
         attempts = self.retries.attempts_of(groups[0])
         trouble = await self.runner.search(
             batch, check, error, [*untried.values()], attempts, self._launch
         )
         if trouble is None:
             return error if groups[0].fruitless_searches > _MOST_FRUITLESS_SEARCHES else None
+        self._hold_back(batch, groups, trouble)
+        return trouble.error
+
+    def _hold_back(self, batch: Batch, groups: list[Group], trouble: Trouble) -> None:
+        """Open the circuit breaker, after a search for these groups' batch has found trouble."""
         self._pool.health.hold(trouble)
+        # The callers' names that wait in line. If their question is refused, they fail at once.
         if trouble.is_lasting and not trouble.is_about_names:
-            self._fail(groups, trouble.error)
+            self._fail_queued(groups, trouble.error)
+        # Whoever the hold covers leaves the line. Only these callers have used up an attempt.
         for line in self._lines:
             for group in line:
-                self._queue(
-                    group, trouble.error if group in groups and not trouble.is_lasting else None
-                )
+                has_failed = group in groups and not trouble.is_lasting
+                self._queue(group, trouble.error if has_failed else None)
+        # The names in the batch itself. If the trouble may pass, they are tried again later.
         if trouble.is_about_names:
             batch.settle({name: blame(trouble.error, name) for name in batch.names})
         elif trouble.is_lasting:
             batch.settle(dict.fromkeys(batch.names, trouble.error))
-        return trouble.error
 
     def _finish(
         self, batch: Batch, error: Exception | None = None, *, is_final: bool = False
@@ -297,17 +312,18 @@ class Scheduler:
         """End a batch. Its unanswered names are queued again, or fail if the error is final."""
         line, groups = self._lines[batch.priority], batch.groups
         if batch.slots:
-            self._loaded.remove(batch)
+            self._in_flight.remove(batch)
             self._keep_answers(batch)
             batch.put_back()
             if batch.probe_size:
                 self._size.end_probe(len(batch.names))
         else:
-            self._empty[batch.priority].remove(batch)
+            self._awaiting_session[batch.priority].remove(batch)
             # If no session was to be had, that is the answer for everyone in line.
             groups = list(line) if error else []
         if isinstance(error, PoolTimeout) and not batch.slots:
             for group in groups:
+                # A caller whose other names went out meanwhile is making progress.
                 if group.request.last_served <= batch.started:
                     self.expire(group.request, error)
         elif error and is_final:

@@ -50,7 +50,7 @@ class Health:
     def __init__(self) -> None:
         self._holds: BoundedCache[tuple[Question | None, str | None], Hold] = BoundedCache(2048)
 
-    def hold_on(self, question: Question, tld: str) -> Hold | None:
+    def hold_for(self, question: Question, tld: str) -> Hold | None:
         """Return the widest hold that covers a check."""
         holds = (self._holds.get(scope) for scope in _scopes(question, tld) if self._holds)
         return next((hold for hold in holds if hold and hold.is_in_force), None)

@@ -48,6 +48,7 @@ Job = Callable[[Session], Awaitable[Result]]
 _MIN_AGE_FOR_HANDOVER = 2.0
 # With `min_connections`, idle sessions are checked for a hang-up this often.
 _WATCH_SECONDS = 0.25
+_LONGEST_KEEPALIVE_SLEEP = 15.0
 
 
 def _process_and_loop() -> tuple[int, object]:
@@ -228,6 +229,7 @@ class Pool:
             """Opening the session has already changed the password."""
 
         try:
+            # No session was opened after infinity, so this forces a new login.
             await self.retry.run(
                 partial(self.lend, do_nothing, opened_after=math.inf, new_password=new_password)
             )
@@ -262,7 +264,7 @@ class Pool:
                 "make a new one here, or use BlockingClient"
             )
 
-    def check_room(self) -> None:
+    def raise_if_queue_is_full(self) -> None:
         """Raise `PoolTimeout` if `max_waiting` callers are already waiting."""
         if self._count_waiters() >= self.settings.max_waiting:
             raise PoolTimeout(
@@ -270,7 +272,7 @@ class Pool:
                 "start fewer at once, or raise max_waiting"
             )
 
-    def timed_out(self) -> PoolTimeout:
+    def timeout_error(self) -> PoolTimeout:
         """Return the error for a caller that has waited too long."""
         return PoolTimeout(
             f"no session became free in {self.settings.pool_timeout:g} s: "
@@ -295,7 +297,7 @@ class Pool:
             grant = grant or await self._wait(alone, priority, deadline, had_grant)
             had_grant = True
             if isinstance(grant, Session) and not grant.exclusive:
-                return grant
+                return grant  # It is shared with running queries, so it needs no test.
             if isinstance(grant, Session) and await self._keep_or_close(grant, opened_after):
                 session: Session | None = grant
             else:
@@ -315,7 +317,7 @@ class Pool:
         queue = self._queue
         waiter = Waiter(exclusive, priority, anyio.Event())
         if not at_head:
-            self.check_room()
+            self.raise_if_queue_is_full()
         queue.join(waiter, at_head=at_head)
         try:
             with anyio.move_on_after(deadline - monotonic()):
@@ -325,7 +327,7 @@ class Pool:
             raise
         if waiter.outcome is None:
             queue.leave(waiter)
-            raise self.timed_out()
+            raise self.timeout_error()
         if isinstance(waiter.outcome, EppError):
             raise waiter.outcome
         return waiter.outcome
@@ -397,7 +399,7 @@ class Pool:
     async def keep_alive(self) -> None:
         """Say hello on silent sessions, drop dead ones, and free idle ones for other processes."""
         keepalive = self.settings.keepalive or math.inf
-        interval = _WATCH_SECONDS if self.settings.min_connections else 15
+        interval = _WATCH_SECONDS if self.settings.min_connections else _LONGEST_KEEPALIVE_SLEEP
         interval = self._quota.handover_interval or interval
         while True:
             due = keepalive - max((each.silent_for for each in self._queue.idle), default=0)
@@ -407,6 +409,7 @@ class Pool:
                     await self._check_idle(session, keepalive)
 
     async def _check_idle(self, session: Session, keepalive: float) -> None:
+        # A session that was used a moment ago is probably about to be used again.
         if session.silent_for > CLAIM_INTERVAL and self._quota.take_handover_request():
             session.retire()
         has_input = session.usable and session.connection.transport.has_unread_input()

@@ -6,7 +6,8 @@ their place. lxml parses the small frame that is left, and each distinct entry i
 We call such a frame *folded*.
 
 A regular expression can be fooled, for example by a comment. So lxml must confirm that the marker
-ends up in a `<chkData>`, and that each piece is one whole entry. If not, the whole frame is parsed.
+ends up behind the last entry of a known kind of block, and that each piece is one whole entry. If
+not, the whole frame is parsed.
 """
 
 import re
@@ -18,15 +19,16 @@ from typing import NamedTuple
 from eppfee_client.models.errors import ProtocolError
 from eppfee_client.pricing.dialects.catalog import choose_dialect
 from eppfee_client.pricing.entries import context_of, entries_from, parse_entry, wrapper_tag_for
-from eppfee_client.protocol.domain.check import CHECK_DATA, Said, availability_under
+from eppfee_client.protocol.domain.check import CHECK_DATA, AvailAndReason, availability_under
 from eppfee_client.protocol.reading import Element, split_tag
 from eppfee_client.protocol.response import Folded, parse_frame
 
-_SMALLEST_FRAME = 2000
+_MIN_BYTES_TO_FOLD = 2000
+_LONGEST_CACHED_ENTRY = 500
 _END_TAG = re.compile(r"</((?:[A-Za-z0-9_.-]{1,32}:)?cd)>")
 _MARK = f"cut-{secrets.token_hex(8)}"
 # An entry about prices and one about availability differ in the attributes on the name.
-_PRICED, _LISTED = r'(?: premium="\w+")?', r' avail="\w+"'
+_PRICE_ATTRIBUTES, _AVAILABILITY_ATTRIBUTES = r'(?: premium="\w+")?', r' avail="\w+"'
 
 
 class _Cut(NamedTuple):
@@ -49,7 +51,7 @@ def _entry_boundary(tag: str, attributes: str) -> re.Pattern[str]:
 
 def parse_folded(xml: bytes) -> tuple[Element, Folded]:
     """Return a frame's element, and what the entries that were cut out of it say."""
-    if len(xml) >= _SMALLEST_FRAME:
+    if len(xml) >= _MIN_BYTES_TO_FOLD:
         with suppress(ProtocolError):
             # Latin-1 keeps one character for each byte.
             return _fold(xml.decode("latin-1"))
@@ -57,9 +59,10 @@ def parse_folded(xml: bytes) -> tuple[Element, Folded]:
 
 
 def _fold(frame: str) -> tuple[Element, Folded]:
-    last = _END_TAG.match(frame, max(frame.rfind("</", 0, frame.rfind("cd>")), 0))
-    frame, priced = _cut(frame, last, _PRICED, f"{_MARK}-1")
-    frame, listed = _cut(frame, _END_TAG.search(frame), _LISTED, f"{_MARK}-2")
+    # The prices come last in a frame, and availability first.
+    last_end_tag = _END_TAG.match(frame, max(frame.rfind("</", 0, frame.rfind("cd>")), 0))
+    frame, priced = _cut(frame, last_end_tag, _PRICE_ATTRIBUTES, f"{_MARK}-1")
+    frame, listed = _cut(frame, _END_TAG.search(frame), _AVAILABILITY_ATTRIBUTES, f"{_MARK}-2")
     element = parse_frame(frame.encode("latin-1"))
     _require((element.getroottree().docinfo.encoding or "").upper() == "UTF-8")
     folded: Folded = {}
@@ -67,7 +70,7 @@ def _fold(frame: str) -> tuple[Element, Folded]:
         block = _block_of(priced, element)
         dialect = choose_dialect([split_tag(block)[0]])
         if dialect is None:
-            raise ProtocolError("these entries are no prices")
+            raise ProtocolError("these entries are not prices")
         entries = entries_from(context_of(dialect, block), priced.pieces)
         folded[block] = list(zip(priced.names, entries, strict=True))
     if listed:
@@ -82,6 +85,8 @@ def _fold(frame: str) -> tuple[Element, Folded]:
 def _cut(
     frame: str, end: re.Match[str] | None, attributes: str, mark: str
 ) -> tuple[str, _Cut | None]:
+    """Replace the entries that end in this tag with a marker, all but the first."""
+    # After the head, the split gives three parts for each entry: its start, its name, and the rest.
     head, *parts = _entry_boundary(end[1], attributes).split(frame) if end else [frame]
     if not (end and parts):
         return frame, None
@@ -101,17 +106,19 @@ def _block_of(cut: _Cut, response: Element) -> Element:
     raise ProtocolError("the cut is not at the end of a block")
 
 
-def _availability(wrapper_tag: str, piece: str) -> Said:
-    return (_read_availability if len(piece) > 500 else _known_availability)(wrapper_tag, piece)
+def _availability(wrapper_tag: str, piece: str) -> AvailAndReason:
+    return (_read_availability if len(piece) > _LONGEST_CACHED_ENTRY else _cached_availability)(
+        wrapper_tag, piece
+    )
 
 
-def _read_availability(wrapper_tag: str, piece: str) -> Said:
+def _read_availability(wrapper_tag: str, piece: str) -> AvailAndReason:
     found = availability_under(parse_entry(wrapper_tag, piece))
     _require(len(found) == 1)
     return found[0][1]
 
 
-_known_availability = lru_cache(maxsize=256)(_read_availability)
+_cached_availability = lru_cache(maxsize=256)(_read_availability)
 
 
 def _require(is_as_expected: bool) -> None:

@@ -18,7 +18,7 @@ from eppfee_client.pricing.entries import MOST_REMEMBERED, Entry, read_currency,
 from eppfee_client.pricing.price_template import PriceTemplate
 from eppfee_client.pricing.question import Ask, Question
 from eppfee_client.protocol.command import Extension
-from eppfee_client.protocol.domain.check import BatchCheck, Said, read_availability
+from eppfee_client.protocol.domain.check import AvailAndReason, BatchCheck, read_availability
 from eppfee_client.protocol.response import Response
 from eppfee_client.runtime.cache import BoundedCache
 
@@ -27,11 +27,12 @@ NO_PRICING = "the registry offers no pricing extension that this client knows"
 NO_PRICE = "the registry gave no price"
 SOMETHING_ELSE = "the registry priced something else"
 
-_UNSAID = (None, None)
+_NO_AVAILABILITY = (None, None)
+# These cost the same for every name, so their class does not show whether a name is premium.
 _SAME_FOR_ALL_NAMES = {"restore", "update", "delete", "custom"}
 
 # A quote to copy, and the places in its prices where other amounts go.
-_Model = tuple[Quote, PriceTemplate]
+_QuoteTemplate = tuple[Quote, PriceTemplate]
 
 
 class _Merged(NamedTuple):
@@ -63,8 +64,8 @@ def _merge(parts: Sequence[Terms], taken: bool) -> _Merged:
         ]
 
     # If the name's own class is something like "reserved", ignore the other commands' classes.
-    telling = [text for _, text in classes if by_class is not None]
-    premium = _is_premium(parts, prices, telling, by_class)
+    usable_classes = [] if by_class is None else [text for _, text in classes]
+    premium = _is_premium(parts, prices, usable_classes, by_class)
     if premium is False and any(class_says_premium(text) for _, text in classes):
         premium = None
     # Nomulus calls a restore standard even for a premium name.
@@ -79,7 +80,13 @@ def _merge(parts: Sequence[Terms], taken: bool) -> _Merged:
 def _is_premium(
     parts: Sequence[Terms], prices: Sequence[Price], classes: Sequence[str], by_class: bool | None
 ) -> bool | None:
-    """Anything that says "premium" wins, then a flag that denies it, then an unknown class."""
+    """Decide by the first of these that the reply has:
+
+    1. A premium flag, or a class with the word "premium": premium.
+    2. A flag that says not premium, or a standard flag on every price: not premium.
+    3. A class that we do not know as an ordinary one, such as "Tier 3": premium.
+    4. A standard flag on the create price: not premium. Otherwise `by_class`, the name's own class.
+    """
     flags = [terms.premium for terms in parts if terms.premium is not None]
     standard = [price.standard for price in prices]
     if True in flags or False in standard or any(map(class_says_premium, classes)):
@@ -88,8 +95,8 @@ def _is_premium(
         return False
     if any(map(premium_from_class, classes)):
         return True
-    leading = [price for price in prices if price.command == "create"] or prices[:1]
-    return False if any(price.standard for price in leading) else by_class
+    create_or_first = [price for price in prices if price.command == "create"] or prices[:1]
+    return False if any(price.standard for price in create_or_first) else by_class
 
 
 def _quote(name: str, available: bool | None, reason: str | None, merged: _Merged) -> Quote:
@@ -112,7 +119,7 @@ def read_quotes(response: Response[Any]) -> Quotes:
         parts.setdefault(name, []).append(entry.terms)
     quotes = []
     for name, found in parts.items():
-        available, reason = availability.get(name, _UNSAID)
+        available, reason = availability.get(name, _NO_AVAILABILITY)
         quotes.append(_quote(name, available, reason, _merge(found, available is False)))
     return Quotes(quotes)
 
@@ -142,7 +149,8 @@ class CheckPlan:
         self._dialect = dialect
         self._question = question
         self._quotes: BoundedCache[object, Quote | None] = BoundedCache(MOST_REMEMBERED)
-        self._templates: BoundedCache[object, _Model | None] = BoundedCache(MOST_REMEMBERED)
+        self._templates: BoundedCache[object, _QuoteTemplate | None] = BoundedCache(MOST_REMEMBERED)
+        # The pricing extension of each command that one check takes. None is a plain check.
         self._steps: list[Extension | None] = [None]
         if dialect and question.asks:
             self._steps = dialect.plan(question)
@@ -161,11 +169,11 @@ class CheckPlan:
 
     def read(self, names: Sequence[str], responses: Sequence[Response[Any]]) -> Answers:
         """Return a quote for each name, from the replies to `commands`."""
-        availability: dict[str, Said] = {}
+        availability: dict[str, AvailAndReason] = {}
         parts: dict[str, list[tuple[int, Entry]]] = {}
         for position, response in enumerate(responses):
             step = position % len(self._steps)
-            # Where replies differ, "taken" wins: a launch check may pass over what is registered.
+            # Where replies differ, "taken" wins: a launch check may call a registered name free.
             taken = {name: said for name, said in availability.items() if said[0] is False}
             availability |= read_availability(response) | taken
             for name, entry in read_entries(response):
@@ -173,7 +181,7 @@ class CheckPlan:
         quotes = {}
         cache, now = self._quotes, datetime.now(UTC)
         for name in names:
-            found, said = parts.get(name, ()), availability.get(name, _UNSAID)
+            found, said = parts.get(name, ()), availability.get(name, _NO_AVAILABILITY)
             if model := cache.get(key := (said, *found)):
                 quotes[name] = quote_like(model, name, model.prices, now)
             elif found or name in availability:
@@ -189,7 +197,7 @@ class CheckPlan:
         return Answers(quotes, self._incomplete(quotes, availability, parts), currency)
 
     def _build_quote(
-        self, name: str, said: Said, found: Sequence[tuple[int, Entry]], now: datetime
+        self, name: str, said: AvailAndReason, found: Sequence[tuple[int, Entry]], now: datetime
     ) -> Quote:
         """Return a name's quote, from a cached template if entries of these shapes have one."""
         key: list[object] = [said]
@@ -199,20 +207,24 @@ class CheckPlan:
             amounts += entry.amounts
         if known := self._templates.get(shapes := tuple(key)):
             return quote_like(known[0], name, known[1].fill(amounts), now)
-        quote = self._fitted(name, said, [(step, entry.terms) for step, entry in found])
+        quote = self._make_quote(name, said, [(step, entry.terms) for step, entry in found])
         if amounts and shapes not in self._templates:
-            model = self._fitted(name, said, [(step, entry.shape.terms) for step, entry in found])
+            model = self._make_quote(
+                name, said, [(step, entry.shape.terms) for step, entry in found]
+            )
             placeholders = [line for _, entry in found for line in entry.shape.placeholders]
             template = PriceTemplate(model.prices, placeholders)
             # A template gives wrong results if a shape comes twice in one name's entries, or if an
             # amount was written into a reason. So it is tested against the normal reading.
-            holds = len(set(map(id, placeholders))) == len(placeholders)
-            holds = holds and quote_like(model, name, template.fill(amounts)) == quote
-            self._templates[shapes] = (model, template) if holds else None
+            is_valid = len(set(map(id, placeholders))) == len(placeholders)
+            is_valid = is_valid and quote_like(model, name, template.fill(amounts)) == quote
+            self._templates[shapes] = (model, template) if is_valid else None
         return quote_like(quote, name, quote.prices, now)
 
-    def _fitted(self, name: str, said: Said, found: Sequence[tuple[int, Terms]]) -> Quote:
-        merged = self._answer(found, said[0] is False)
+    def _make_quote(
+        self, name: str, said: AvailAndReason, found: Sequence[tuple[int, Terms]]
+    ) -> Quote:
+        merged = self._merge_and_filter(found, said[0] is False)
         if self._question.asks and not (merged.prices or merged.reason or merged.error):
             merged = merged._replace(reason=None if said[1] else NO_PRICE)
         return _quote(name, *said, merged)
@@ -222,6 +234,7 @@ class CheckPlan:
     ) -> list[str]:
         """Return the names whose answers seem to be missing because the reply was cut short."""
         names = list(quotes)
+        # The usual case: each name is in both parts, and the last has as many prices as the first.
         if quotes.keys() == listed.keys() == priced.keys() and (
             len(quotes[names[-1]].prices) >= len(quotes[names[0]].prices) if names else True
         ):
@@ -239,31 +252,33 @@ class CheckPlan:
         if not lacking:
             return []
         # Some registries never price a taken name. If a priced name follows, the reply went on.
-        deliberate = {n for n in names[: names.index(last)] if quotes[n].available is False}
-        return [name for name in names if name in lacking and name not in deliberate]
+        taken_and_unpriced = {n for n in names[: names.index(last)] if quotes[n].available is False}
+        return [name for name in names if name in lacking and name not in taken_and_unpriced]
 
-    def _answer(self, found: Sequence[tuple[int, Terms]], taken: bool) -> _Merged:
+    def _merge_and_filter(self, found: Sequence[tuple[int, Terms]], taken: bool) -> _Merged:
         dialect, asks = self._dialect, self._question.asks
         if dialect is None:
             return _Merged(None, None, (), NO_PRICING if asks else None, None)
         parts = [terms for _, terms in found]
         if len(self._steps) > 1:
-            parts = [self._asked_in(dialect, self._steps[step], terms) for step, terms in found]
+            parts = [self._drop_unasked(dialect, self._steps[step], terms) for step, terms in found]
         merged = _merge(parts, taken)
         if merged.error:
             return merged
-        prices = [price for ask in asks for price in self._fit(dialect, ask, merged.prices)]
+        prices = [
+            price for ask in asks for price in self._prices_for_ask(dialect, ask, merged.prices)
+        ]
         # Nomulus adds a promotion to a create, as a custom command.
         prices += [price for price in merged.prices if price.command == "custom" and asks]
         return _Merged(merged.premium, merged.fee_class, tuple(prices), merged.reason, None)
 
-    def _asked_in(self, dialect: Dialect, step: Extension | None, terms: Terms) -> Terms:
+    def _drop_unasked(self, dialect: Dialect, step: Extension | None, terms: Terms) -> Terms:
         """Drop the prices that came along with a check for another period."""
         answered = {ask.command for ask in self._question.asks if dialect.answers(step, ask)}
         others = set(self._question.commands) - answered
         return replace(terms, prices=tuple(p for p in terms.prices if p.command not in others))
 
-    def _fit(self, dialect: Dialect, ask: Ask, prices: Sequence[Price]) -> list[Price]:
+    def _prices_for_ask(self, dialect: Dialect, ask: Ask, prices: Sequence[Price]) -> list[Price]:
         """Return the prices for an ask. One for another period or phase gives only a reason."""
         offered = [price for price in prices if price.command == ask.command]
         reason = dialect.cannot_ask(ask)
@@ -274,6 +289,7 @@ class CheckPlan:
                 for price in fitting
             ]
         other = next((price for price in offered if price.net is not None), None)
+        # If the dialect cannot ask for a phase, its ordinary price would only mislead.
         if other and not (reason and ask.phase):
             stated = f"{SOMETHING_ELSE}: {other.label}, {money_text(other.net, other.currency)}"
             reason = _join([reason, stated])

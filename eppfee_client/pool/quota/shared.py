@@ -28,6 +28,8 @@ _RENEWAL_SECONDS = 0.25
 _REDIS_TIMEOUT = 2.0
 # Redis may have restarted empty. Holders get this long to put their leases back.
 _GRACE_MILLISECONDS = 1500
+# A waiting process that has not asked again for this long is forgotten.
+_WAITER_MILLISECONDS = 1500
 # If another process has waited this long for one of our idle sessions, a thread hangs it up.
 _CUT_IDLE_AFTER_SECONDS = 1.0
 
@@ -49,8 +51,9 @@ return math.floor((slot - now) * 1000)
 # KEYS: leases (a sorted set of "owner:id" by expiry), waiters (a hash of "since,expiry" by owner),
 # and since when Redis has known this account.
 # ARGV: owner, the limit, a lease's milliseconds, then leases.
-# The "rival" is the other waiter to serve first: it has the fewest sessions, or came earliest.
-_COUNT_LEASES = f"""{_NOW}
+# It drops expired leases, counts the rest, and defines `grant`, for the two scripts below.
+# `next_*` is about the other waiter to serve first: it has the fewest sessions, or came earliest.
+_LEASE_PRELUDE = f"""{_NOW}
 now = math.floor(now)
 local me, limit, life = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
 local known_since = tonumber(redis.call('GET', KEYS[3]) or now)
@@ -61,7 +64,7 @@ for _, lease in ipairs(redis.call('ZRANGE', KEYS[1], 0, -1)) do
   local owner = string.match(lease, '^[^:]+')
   held[owner], used = (held[owner] or 0) + 1, used + 1
 end
-local mine, my_since, rival_held, rival_since = held[me] or 0, now, math.huge, 0
+local mine, my_since, next_held, next_since = held[me] or 0, now, math.huge, 0
 local waiters = redis.call('HGETALL', KEYS[2])
 for i = 1, #waiters, 2 do
   local owner, count = waiters[i], held[waiters[i]] or 0
@@ -71,8 +74,8 @@ for i = 1, #waiters, 2 do
     redis.call('HDEL', KEYS[2], owner)
   elseif owner == me then
     my_since = since
-  elseif count < rival_held or (count == rival_held and since < rival_since) then
-    rival_held, rival_since = count, since
+  elseif count < next_held or (count == next_held and since < next_since) then
+    next_held, next_since = count, since
   end
 end
 local function grant(lease)
@@ -81,30 +84,32 @@ local function grant(lease)
 end
 """
 
-# After the lease comes whether to join the waiters.
+# ARGV[4] is the new lease. ARGV[5] is 1 to join the waiters if none is free.
 # Returns 1 for a lease, 0 for none, or minus the milliseconds to wait before asking again.
-_CLAIM = f"""{_COUNT_LEASES}
+_CLAIM = f"""{_LEASE_PRELUDE}
 local grace = known_since + {_GRACE_MILLISECONDS} - now
 if grace > 0 and grace <= {_GRACE_MILLISECONDS} then
   return -grace
 end
-local rival_first = rival_held < mine or (rival_held == mine and rival_since < my_since)
-if used + (rival_first and 1 or 0) < limit then
+local next_goes_first = next_held < mine or (next_held == mine and next_since < my_since)
+if used + (next_goes_first and 1 or 0) < limit then
   grant(ARGV[4])
   redis.call('HDEL', KEYS[2], me)
   return 1
 end
 if ARGV[5] == '1' then
-  redis.call('HSET', KEYS[2], me, string.format('%.0f,%.0f', my_since, now + 1500))
-  redis.call('PEXPIRE', KEYS[2], 1500)
+  local expiry = now + {_WAITER_MILLISECONDS}
+  redis.call('HSET', KEYS[2], me, string.format('%.0f,%.0f', my_since, expiry))
+  redis.call('PEXPIRE', KEYS[2], {_WAITER_MILLISECONDS})
 end
 return 0
 """
 
 # Returns whether we should give a session up to a waiting process, then the renewed leases.
-_RENEW = f"""{_COUNT_LEASES}
-local owed = used >= limit and mine > 0 and (rival_held == 0 or rival_held < mine - 1)
-local result = {{owed and 1 or 0}}
+# We should if that process has none, or at least two fewer than we have.
+_RENEW = f"""{_LEASE_PRELUDE}
+local hand_over = used >= limit and mine > 0 and (next_held == 0 or next_held < mine - 1)
+local result = {{hand_over and 1 or 0}}
 for i = 4, #ARGV do
   local known = redis.call('ZSCORE', KEYS[1], ARGV[i])
   if known or used < limit then
@@ -141,8 +146,9 @@ class RedisQuota(Quota):
         except (ValueError, AttributeError):
             # The URL is not quoted, since it may hold a password.
             raise InvalidArgument("invalid quota: use a URL such as redis://host:6379/0") from None
+        # redis-py raises TypeError for an option in the URL that it does not know.
         self._failures = (redis.RedisError, OSError, TypeError)
-        self._refusal = redis.ResponseError
+        self._response_error = redis.ResponseError
         self._address = urlsplit(url).netloc.rpartition("@")[2] or urlsplit(url).path
         prefix = f"eppfee:{{{hashlib.sha256(account.encode()).hexdigest()[:16]}}}"
         self._rate_key = f"{prefix}:turn"
@@ -168,7 +174,7 @@ class RedisQuota(Quota):
         """Run a command, on a new connection if ours leads to a primary that was demoted."""
         try:
             return command(*arguments)
-        except self._refusal:
+        except self._response_error:
             # A demoted primary gives several different errors, so reconnect after any of them.
             self._redis.connection_pool.disconnect(inuse_connections=False)
             return command(*arguments)
@@ -235,12 +241,14 @@ class RedisQuota(Quota):
             due = monotonic() - _CUT_IDLE_AFTER_SECONDS
             lease = next((each for each, (since, _) in self._idle.items() if since < due), None)
             if lease and self._handover_requested and self._requested_since < due:
-                self._idle.pop(lease)[1]()
+                _, hang_up = self._idle.pop(lease)
+                hang_up()
                 del self._expiries[lease]
                 self._released.append(lease)
                 self._handover_requested = False
 
     def take_handover_request(self) -> bool:
+        # No lock: a request that a race loses comes again with the next renewal.
         requested, self._handover_requested = self._handover_requested, False
         return requested
 
@@ -289,7 +297,8 @@ class RedisQuota(Quota):
             return
         result = self._on_primary(self._scripts[_RENEW], self._keys, [*self._arguments, *leases])
         with self._lock:
-            self._requested_since = self._requested_since if self._handover_requested else asked
+            if not self._handover_requested:
+                self._requested_since = asked
             self._handover_requested = bool(result[0])
             for lease in leases:
                 if lease in self._expiries:

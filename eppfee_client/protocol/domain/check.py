@@ -15,7 +15,7 @@ from eppfee_client.protocol.response import Response
 from eppfee_client.protocol.writing import DOMAIN, EPP, check_each
 
 #: What a reply says of a name: whether it is available, and the reason if not.
-Said = tuple[bool | None, str | None]
+AvailAndReason = tuple[bool | None, str | None]
 
 CHECK_DATA = f"{{{DOMAIN.uri}}}chkData"
 
@@ -65,7 +65,7 @@ class BatchCheck(DomainCheck):
         assign(self, names=tuple(names), extensions=extensions)
 
 
-def availability_under(parent: Element) -> list[tuple[str, Said]]:
+def availability_under(parent: Element) -> list[tuple[str, AvailAndReason]]:
     """Return each name under an element, with what is said of it."""
     reasons = {each.getprevious(): token(each) for each in parent.iter("{*}reason")}
     return [
@@ -74,9 +74,9 @@ def availability_under(parent: Element) -> list[tuple[str, Said]]:
     ]
 
 
-def read_availability(response: Response[Any]) -> dict[str, Said]:
+def read_availability(response: Response[Any]) -> dict[str, AvailAndReason]:
     """Return each name's availability and reason. If a name is repeated, "taken" wins."""
-    found: dict[str, Said] = {}
+    found: dict[str, AvailAndReason] = {}
     for data in response.data_elements:
         if data.tag == CHECK_DATA:
             for name, said in availability_under(data) + response._folded.get(data, []):
