@@ -75,7 +75,7 @@ class BillingReport:
 
     def __init__(self, hook: BillingHook | None, intent: Intent, timeout: float) -> None:
         #: The clTRIDs whose intent was reported. Each must get an outcome too.
-        self.open: list[str] = []
+        self.announced: list[str] = []
         self._hook = hook
         self._intent = intent
         self._timeout = timeout
@@ -112,13 +112,13 @@ class BillingReport:
         """Report an intent. If this raises, the command must not be sent."""
         if self._hook is None:
             return
-        self.open.append(client_trid)
+        self.announced.append(client_trid)
         try:
             await self._call_hook("intent", client_trid)
         except Exception as error:
             # A hook that raised has refused the intent. One that timed out may have stored it.
             if getattr(error, "step", None) != "hook":
-                self.open.remove(client_trid)
+                self.announced.remove(client_trid)
             raise
 
     async def conclude(

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 from eppfee_client.changes.billing_hook import (
     BillingHook,
@@ -47,6 +47,8 @@ log = logging.getLogger("eppfee_client.client")
 _SHORTEST_LATER_PAUSE = 0.25
 # After a hang-up, the effect is expected within these seconds, or `timeout` if that is shorter.
 _OVERDUE_AFTER_CUT = 10.0
+# "Command failed". Some registries answer so after they have applied the command.
+_COMMAND_FAILED = 2400
 _RECOVERED = "The reply was lost; a look-up showed that the command took effect"
 
 
@@ -80,6 +82,14 @@ class ChangeContext:
         """Wait before the next look-up: `settle_time` at first, then ever longer."""
         later = max(self.settle_time, _SHORTEST_LATER_PAUSE) * 2 ** (looks - 1)
         await self.pool.sleep(self.settle_time if looks <= 1 else later)
+
+
+class _Sent(NamedTuple):
+    """What became of one attempt."""
+
+    reply: Reply
+    #: Whether its error allows another attempt at all.
+    may_retry: bool
 
 
 class Delivery:
@@ -158,20 +168,20 @@ class Delivery:
             self._known = replace(known, has_retries_left=False)
             return
         earlier = self._intent
-        reply, may_repeat = await self._exchange()
+        reply, may_retry = await self._exchange()
         self._accepted = self._intent if reply is Reply.ACCEPTED else None
         if reply not in (Reply.CUT, Reply.SILENCE, Reply.MAYBE_APPLIED):
             self._intent = earlier
         self._known = Known(
             reply=reply,
             earlier_lost=bool(earlier._sendings),
-            has_retries_left=may_repeat,
+            has_retries_left=may_retry,
             may_resend=known.may_resend,
             can_look=bool(earlier._expectation.kind) and not self._pool.is_closed,
         )
 
-    async def _exchange(self) -> tuple[Reply, bool]:
-        """Send once. Return what happened, and whether the error allows a retry at all."""
+    async def _exchange(self) -> _Sent:
+        """Send the command once."""
         written = has_lapsed = False
 
         def check_lease() -> None:
@@ -201,7 +211,7 @@ class Delivery:
                 await self._report.announce(client_trid)
         except Exception as error:
             self._error = self._errors[client_trid] = error
-            return Reply.NOT_WRITTEN, False
+            return _Sent(Reply.NOT_WRITTEN, may_retry=False)
         try:
             self._response = await self._pool.lend(write, exclusive=True, opened_after=fresh_after)
         except LoggedOut as logout:
@@ -209,19 +219,21 @@ class Delivery:
             self._fresh_login_after = monotonic()
             # An HTTP refusal may come from a proxy that has passed the command on.
             is_refusal = isinstance(logout.refusal, CommandError)
-            return Reply.LOGGED_OUT if is_refusal else Reply.CUT, fresh_after is None
+            reply = Reply.LOGGED_OUT if is_refusal else Reply.CUT
+            return _Sent(reply, may_retry=fresh_after is None)
         except EppError as error:
             self._error = self._errors[client_trid] = TakenOver(str(error)) if has_lapsed else error
             if not written or isinstance(error, NotSent):
-                return Reply.NOT_WRITTEN, is_transient(self._error)
+                return _Sent(Reply.NOT_WRITTEN, may_retry=is_transient(self._error))
             if isinstance(error, CommandError):
-                return Reply.MAYBE_APPLIED if error.code == 2400 else Reply.REFUSED, False
+                reply = Reply.MAYBE_APPLIED if error.code == _COMMAND_FAILED else Reply.REFUSED
+                return _Sent(reply, may_retry=False)
             is_cut = isinstance(error, ConnectionCut)
             self._intent = self._with_deadline(
                 self._intent, _OVERDUE_AFTER_CUT if is_cut else math.inf
             )
-            return Reply.CUT if is_cut else Reply.SILENCE, True
-        return Reply.ACCEPTED, False
+            return _Sent(Reply.CUT if is_cut else Reply.SILENCE, may_retry=True)
+        return _Sent(Reply.ACCEPTED, may_retry=False)
 
     def _with_deadline(self, intent: Intent, at_most: float = math.inf) -> Intent:
         """Set the time by which the registry must show the effect, if there is one."""
@@ -306,7 +318,7 @@ class Delivery:
         async def report_outcomes() -> None:
             if self._claim and receipt:
                 await self._claim.release()  # Before the hook, which may take long.
-            for trid in self._report.open:
+            for trid in self._report.announced:
                 stage: Stage = "unknown" if trid in in_doubt else "not-applied"
                 is_unknown = stage == "unknown" and isinstance(self._error, OutcomeUnknown)
                 error = self._error if is_unknown else self._errors.get(trid)
@@ -315,7 +327,7 @@ class Delivery:
                 else:
                     await self._report.conclude(stage, trid, None, error)
 
-        if self._report.open:
+        if self._report.announced:
             await despite_cancellation(report_outcomes)
 
 

@@ -73,7 +73,7 @@ class RecentChanges:
         """Say whether this client has made a change of those kinds since an intent, or may have."""
         if not intent._sendings:
             return False
-        age = (datetime.now(UTC) - intent._sendings[-1].by_us).total_seconds()
+        age = (datetime.now(UTC) - intent._sendings[-1].sent_at).total_seconds()
         return any(c.kind in kinds and monotonic() - c.at < age for c in self._others(intent))
 
     def add_history(self, intent: Intent) -> Intent:

@@ -23,7 +23,7 @@ _PAUSE_UNTIL_OVERDUE = 1.0
 
 
 def _seconds_until_overdue(intent: Intent) -> float:
-    return (intent._overdue - datetime.now(UTC)).total_seconds() if intent._overdue else 0.0
+    return (intent._deadline - datetime.now(UTC)).total_seconds() if intent._deadline else 0.0
 
 
 async def _has_rival_in_queue(context: ChangeContext, verdict: Verdict, evidence: Evidence) -> bool:

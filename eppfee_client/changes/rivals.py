@@ -18,8 +18,9 @@ _LONGEST_QUEUE = timedelta(days=31)
 # No registry is expected to take longer to show a change.
 _LONGEST_LAG = timedelta(minutes=10)
 # Replies and infos may write one expiry in different zones, or as a bare day.
-_SAME_EXPIRY = timedelta(days=2)
-_SAME_TIME = timedelta(seconds=1)
+_EXPIRY_TOLERANCE = timedelta(days=2)
+# They may also drop the fraction of a second.
+_ROUNDING_TOLERANCE = timedelta(seconds=1)
 
 _MOVES_THE_EXPIRY = ("renew", "transfer", "restore", "restore-report")
 #: The commands after which a domain can look as if another had never been applied.
@@ -44,7 +45,7 @@ async def check_for_rivals(claim: Claim, verdict: Verdict, evidence: Evidence) -
     is_unclear = verdict is Seen.UNCLEAR and lost.command != "create"
     if effect.is_unmistakable if effect else (is_unclear or lost.command not in UNDONE_BY):
         return verdict
-    sent = lost._sendings[0].by_us
+    sent = lost._sendings[0].sent_at
     try:
         others = await claim.other_orders(since=sent - _LONGEST_QUEUE)
         messages = await claim.recorded_messages()
@@ -63,7 +64,7 @@ async def check_for_rivals(claim: Claim, verdict: Verdict, evidence: Evidence) -
 
 def is_rival_message(row: Order, verdict: Verdict, evidence: Evidence) -> bool:
     """Say whether a message that is tied to no order casts doubt on a verdict."""
-    command, sent = evidence.intent.command, evidence.intent._sendings[0].by_us
+    command, sent = evidence.intent.command, evidence.intent._sendings[0].sent_at
     if command == "renew":  # The effect may be that of an auto-renewal.
         return isinstance(verdict, Effect) and row.command == "renew" and row.placed > sent
     if command not in ("create", "transfer") or row.placed < sent - CLOCK_SKEW:
@@ -81,13 +82,13 @@ def _shows_history(evidence: Evidence) -> bool:
 def _ended(order: StoredOrder) -> datetime:
     """Return the latest time at which an order can have taken effect."""
     is_answered = order.receipt is not None and not order.receipt.recovered
-    deadline = order.intent._overdue if order.intent and not is_answered else None
+    deadline = order.intent._deadline if order.intent and not is_answered else None
     return deadline or order.updated
 
 
 def _may_have_undone(other: StoredOrder, evidence: Evidence) -> bool:
     lost = evidence.intent
-    is_later = _ended(other) > lost._sendings[0].by_us
+    is_later = _ended(other) > lost._sendings[0].sent_at
     return is_later and other.command in UNDONE_BY[lost.command] and not _shows_history(evidence)
 
 
@@ -110,26 +111,29 @@ def _may_have_made(other: StoredOrder, effect: Effect, lost: Intent) -> bool:
         return False
     theirs, receipt = other.intent, other.receipt
     # How long before the lost command the other one was over.
-    gap = lost._sendings[0].by_us - _ended(other)
+    gap = lost._sendings[0].sent_at - _ended(other)
     before = lost._before
 
     if lost.command == "create":
+        # An unknown or pending create may wait in the registry's queue, and be carried out at any
+        # time. So it is a rival whatever the gap.
         if receipt is None or receipt.pending:
             return True
         if receipt.created and effect.created and gap > timedelta(0):
-            return abs(receipt.created - effect.created) < _SAME_TIME
+            return abs(receipt.created - effect.created) < _ROUNDING_TOLERANCE
     if gap > _LONGEST_LAG:
         return False
     if lost.command == "renew" and before.expires:
         if receipt and receipt.expires:
-            return receipt.expires > before.expires + _SAME_EXPIRY
+            return receipt.expires > before.expires + _EXPIRY_TOLERANCE
         started_from = theirs._before.expires if theirs else None
-        is_shown_before = started_from is not None and started_from < before.expires
-        return not (is_shown_before and gap > timedelta(0))
+        # If the expiry had moved before we sent, the other order's effect was already there.
+        had_taken_effect = started_from is not None and started_from < before.expires
+        return not (had_taken_effect and gap > timedelta(0))
     if receipt and receipt.transfer and effect.transfer:
         requests = receipt.transfer.requested, effect.transfer.requested
         if requests[0] and requests[1]:
-            return abs(requests[0] - requests[1]) < _SAME_TIME
+            return abs(requests[0] - requests[1]) < _ROUNDING_TOLERANCE
     if lost.command == "update" and theirs:
         ours = {*lost._expectation.wanted, *lost._expectation.unwanted}
         overlaps = not ours or ours & {*theirs._expectation.wanted, *theirs._expectation.unwanted}

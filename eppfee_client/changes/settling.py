@@ -22,11 +22,11 @@ from eppfee_client.replies.parsing import made_up_response
 
 _ZERO = Decimal(0)
 # A transfer that was requested this long after a finished order was sent is not that order's.
-_LONGEST_REQUEST = timedelta(minutes=5)
+_LONGEST_REQUEST_DELAY = timedelta(minutes=5)
 _ONE_DAY = timedelta(days=1)
 
 
-def _bill(message: Message) -> Receipt:
+def _receipt_in(message: Message) -> Receipt:
     """Return the amounts and the transfer in a message, or an empty receipt."""
     return message.receipt or Receipt(name=message.name, command="")
 
@@ -35,7 +35,7 @@ def _succeeded(message: Message) -> bool | None:
     """Say how the pending action ended, or return None if the message ends none."""
     if message.pending_result and message.pending_result.succeeded is not None:
         return message.pending_result.succeeded
-    transfer = _bill(message).transfer
+    transfer = _receipt_in(message).transfer
     return TRANSFER_SUCCEEDED.get(transfer.status or "") if transfer else None
 
 
@@ -43,13 +43,13 @@ def _reports_renewal(message: Message) -> bool:
     # RFC 8590 may report one change twice: with the object before it, and after it.
     change = message.change
     is_change = change and change.operation in ("autoRenew", "renew") and change.state != "before"
-    return bool(is_change) or _bill(message).command == "renew"
+    return bool(is_change) or _receipt_in(message).command == "renew"
 
 
 def concerns_the_books(message: Message) -> bool:
     """Say whether a message carries money, reports a renewal or ends a pending action."""
-    bill = _bill(message)
-    has_money = bill.net is not None or bill.error is not None
+    reported = _receipt_in(message)
+    has_money = reported.net is not None or reported.error is not None
     return has_money or _reports_renewal(message) or _succeeded(message) is not None
 
 
@@ -85,15 +85,15 @@ def _transfer_of(order: StoredOrder) -> Transfer | None:
     """Return the transfer that an order made or answered. The look before shows the latter too."""
     is_answer = order.command.startswith("transfer-")
     before = order.intent._before.transfer if order.intent and is_answer else None
-    return order.receipt.transfer or before if order.receipt else None
+    return (order.receipt.transfer or before) if order.receipt else None
 
 
-def _requested(order: StoredOrder) -> datetime:
+def _request_time(order: StoredOrder) -> datetime:
     """Return when a transfer order was sent, by the registry's clock if that is known."""
     if order.receipt and order.receipt.transfer and order.receipt.transfer.requested:
         return order.receipt.transfer.requested
     attempts = order.intent._sendings if order.intent else ()
-    return attempts[0].by_registry if attempts else order.created
+    return attempts[0].registry_time if attempts else order.created
 
 
 def _precision(moment: datetime) -> timedelta:
@@ -102,41 +102,41 @@ def _precision(moment: datetime) -> timedelta:
     return timedelta(microseconds=10 ** (6 - digits))
 
 
-def _shows_request(order: StoredOrder, transfer: Transfer) -> bool:
+def _has_same_request_time(order: StoredOrder, transfer: Transfer) -> bool:
     """Say whether an order's receipt has the same `reDate`, which either may have rounded."""
-    own = _transfer_of(order)
-    if not (own and own.requested and transfer.requested):
+    stored = _transfer_of(order)
+    if not (stored and stored.requested and transfer.requested):
         return False
-    precision = max(_precision(own.requested), _precision(transfer.requested))
-    return abs(own.requested - transfer.requested) < precision
+    precision = max(_precision(stored.requested), _precision(transfer.requested))
+    return abs(stored.requested - transfer.requested) < precision
 
 
 def _may_have_requested(order: StoredOrder, transfer: Transfer, ids: RegistrarIds) -> bool:
-    own = order.receipt.transfer if order.receipt else None
+    stored = order.receipt.transfer if order.receipt else None
     is_by_us = ids.is_us(transfer.requested_by) or (
-        own and own.requested_by and own.requested_by == transfer.requested_by
+        stored and stored.requested_by and stored.requested_by == transfer.requested_by
     )
     if order.command != "transfer" or not is_by_us or transfer.requested is None:
         return False
     if order.intent and order.intent._before.transfer == transfer:
         return False
-    if _shows_request(order, transfer):
+    if _has_same_request_time(order, transfer):
         return True
     is_echo = order.settled_by == BY_OUR_CANCELLATION and transfer.status == "clientCancelled"
-    if order.settled_by and own and own.requested and not is_echo:
+    if order.settled_by and stored and stored.requested and not is_echo:
         return False
-    delay = transfer.requested - _requested(order)
+    delay = transfer.requested - _request_time(order)
     is_open = order.receipt is None or order.receipt.pending
     # If an order has brought us the domain, an approval is its own even though the clocks differ.
     is_approval = TRANSFER_SUCCEEDED.get(transfer.status or "") and not order.settled_by
     margin = CLOCK_SKEW if is_approval and not is_open else _precision(transfer.requested)
-    return delay > -margin and (is_open or delay < _LONGEST_REQUEST)
+    return delay > -margin and (is_open or delay < _LONGEST_REQUEST_DELAY)
 
 
 def _has_recovered_renewal(order: StoredOrder, message: Message) -> bool:
     """Say whether a look-up has taken the renewal that a message reports for an order's."""
     receipt = order.receipt if order.command == "renew" and _reports_renewal(message) else None
-    expires = _bill(message).expires or getattr(message.info, "expires", None)
+    expires = _receipt_in(message).expires or getattr(message.info, "expires", None)
     if not (receipt and receipt.recovered and receipt.expires and expires):
         return False
     return abs(receipt.expires - expires) <= _ONE_DAY
@@ -148,12 +148,12 @@ def find_order(
     """Return which of a name's orders a message is about. The name alone never decides."""
     found = [order for order in orders if _has_transaction(order, *_transaction_ids(message))]
     found = found or [order for order in orders if _has_recovered_renewal(order, message)]
-    if not found and (transfer := _bill(message).transfer):
+    if not found and (transfer := _receipt_in(message).transfer):
         found = [order for order in orders if _may_have_requested(order, transfer, ids)]
         # Two requests can have one rounded time. Their messages come in the same order.
-        if same_time := [order for order in found if _shows_request(order, transfer)]:
+        if same_time := [order for order in found if _has_same_request_time(order, transfer)]:
             return next((order for order in same_time if not order.settled_by), same_time[-1])
-    return max(found, key=_requested, default=None)
+    return max(found, key=_request_time, default=None)
 
 
 def cancellations(
@@ -182,20 +182,20 @@ def cancellations(
 
 def plain_row(message: Message, account: str) -> Order:
     """Return a message's row, with no key and no amount."""
-    bill, now = _bill(message), datetime.now(UTC)
+    reported, now = _receipt_in(message), datetime.now(UTC)
     client_trid, server_trid = _transaction_ids(message)
     queued = message.queued or now
     return Order(
         account=account,
         key=None,
         placed=queued if 0 < queued.timestamp() < now.timestamp() else now,
-        command=bill.command or ("renew" if _reports_renewal(message) else "pending-action"),
-        name=message.name or bill.name,
-        period=bill.period,
-        currency=bill.currency,
+        command=reported.command or ("renew" if _reports_renewal(message) else "pending-action"),
+        name=message.name or reported.name,
+        period=reported.period,
+        currency=reported.currency,
         client_trid=client_trid,
         server_trid=server_trid or message.response.server_trid,
-        error=_rejection(message) or bill.error,
+        error=_rejection(message) or reported.error,
         message_id=message.id,
     )
 
@@ -203,7 +203,7 @@ def plain_row(message: Message, account: str) -> Order:
 def _rejection(message: Message) -> str | None:
     if _succeeded(message) is not False:
         return None
-    transfer = _bill(message).transfer
+    transfer = _receipt_in(message).transfer
     said = transfer.status if transfer and not message.pending_result else message.text
     return REJECTED.format(said or "no reason given")
 
@@ -215,11 +215,8 @@ def _amounts(rows: Iterable[Order]) -> list[Decimal]:
 
 def _our_decisions(transfer: Transfer | None, orders: Sequence[StoredOrder]) -> list[Order]:
     """Return our own approval or cancellation of a transfer. It may already hold the refund."""
-    return [
-        as_row(order)
-        for order in orders
-        if transfer and order.command.startswith("transfer-") and _shows_request(order, transfer)
-    ]
+    answers = (order for order in orders if order.command.startswith("transfer-"))
+    return [as_row(each) for each in answers if transfer and _has_same_request_time(each, transfer)]
 
 
 def _minus(amount: Decimal, booked: Iterable[Decimal]) -> Decimal:
@@ -234,23 +231,24 @@ def row_without_order(
     ids: RegistrarIds,
 ) -> Order | None:
     """Return the row of a message that is about no order, or None if nothing in it is ours."""
-    row, bill, succeeded = plain_row(message, account), _bill(message), _succeeded(message)
+    row = plain_row(message, account)
+    reported, succeeded = _receipt_in(message), _succeeded(message)
     # RFC 8590 may report one change twice, and both messages may state its price.
-    if message.change and message.change.server_trid and bill.net is not None:
+    if message.change and message.change.server_trid and reported.net is not None:
         recent = (each for each in earlier if abs(each.placed - row.placed) < _ONE_DAY)
-        if any((each.server_trid, each.net) == (row.server_trid, bill.net) for each in recent):
+        if any((each.server_trid, each.net) == (row.server_trid, reported.net) for each in recent):
             return replace(row, agreed=_ZERO)
-    credit, transfer = net_of((), bill.credits), bill.transfer
+    credit, transfer = net_of((), reported.credits), reported.transfer
     if credit is not None:
         credit = _minus(credit, _amounts(_our_decisions(transfer, orders)))
     if transfer is None or ids.is_us(transfer.requested_by):
         if transfer and succeeded is None:
             return None  # The message that ends the transfer says what it cost.
-        return replace(row, net=credit if succeeded is False else bill.net)
+        return replace(row, net=credit if succeeded is False else reported.net)
     # A transfer away. Its fee is the gainer's, and so is the refund if it fails.
     if succeeded and credit is not None:
         return replace(row, net=credit)
-    if ids.complete or ids.is_us(transfer.acted_by) or not (bill.net or bill.error):
+    if ids.knows_sponsor_id or ids.is_us(transfer.acted_by) or not (reported.net or reported.error):
         return None
     return replace(row, error="neither registrar in this transfer is known as us: set registrar_id")
 
@@ -262,14 +260,14 @@ def row_for_order(
 
     `orders` and `earlier` are the name's orders, and the rows of its earlier messages.
     """
-    own, row = as_row(order), plain_row(message, order.account)
+    order_row, row = as_row(order), plain_row(message, order.account)
     row = replace(
         row,
         key=order.key,
         command=order.command,
-        placed=max(row.placed, own.placed),
-        currency=row.currency or own.currency,
-        client_trid=row.client_trid or own.client_trid,
+        placed=max(row.placed, order_row.placed),
+        currency=row.currency or order_row.currency,
+        client_trid=row.client_trid or order_row.client_trid,
     )
     extra, earlier = _extra_attempts(order), [each for each in earlier if each.key == order.key]
     if row.client_trid not in extra:
@@ -279,39 +277,50 @@ def row_for_order(
     if any(each.client_trid == row.client_trid for each in earlier):
         return replace(row, agreed=_ZERO)
     # This attempt was queued too, so it was billed like the one that is booked.
-    amounts = _amounts([own, _with_difference(row, message, order, [])])
+    amounts = _amounts([order_row, _with_difference(row, message, order, [])])
     return replace(row, agreed=total(amounts) if amounts else None, error=row.error or QUEUED_TWICE)
 
 
 def _with_difference(
     row: Order, message: Message, order: StoredOrder, corrections: list[Decimal]
 ) -> Order:
-    own, bill = as_row(order), _bill(message)
-    booked = _amounts([own]) + corrections
+    """Give a row the amount that brings the order's total to what the message says.
+
+    Charges are positive and credits negative. `net` is only for amounts that the registry stated,
+    so what we work out ourselves goes in `agreed`. Zero means that the total does not change. None
+    means that the amount is not known, and the totals count such rows apart.
+    """
+    order_row, reported = as_row(order), _receipt_in(message)
+    booked = _amounts([order_row]) + corrections
     is_refunded = any(amount < 0 for amount in corrections)
     is_rejected = _succeeded(message) is False
 
-    # A fee beside a refund only repeats the charge, unless the books do not have that yet.
-    if bill.credits and (not bill.fees or (is_rejected and booked)):
-        credit = total(line.amount for line in bill.credits)
+    # A stated refund, less any that is already booked. A fee beside it only repeats the charge,
+    # unless the books do not have that yet.
+    if reported.credits and (not reported.fees or (is_rejected and booked)):
+        credit = total(line.amount for line in reported.credits)
         return replace(row, net=_minus(credit, (amount for amount in booked if amount < 0)))
-    if is_rejected and not bill.credits:
+    # A rejection that states no refund. We assume a full one, so the reversal goes in `agreed`.
+    if is_rejected and not reported.credits:
         reversal = _ZERO if is_refunded else _minus(_ZERO, booked)
-        return replace(row, agreed=reversal if booked else None, currency=own.currency)
-    if bill.net is None or (is_refunded and order.settled_by):
+        return replace(row, agreed=reversal if booked else None, currency=order_row.currency)
+    # No amount, or the old fee of an order that has ended and been refunded: nothing changes.
+    if reported.net is None or (is_refunded and order.settled_by):
         return replace(row, agreed=_ZERO)
-    if booked and own.currency not in (None, row.currency):
-        stated = money_text(bill.net, bill.currency)
+    # A fee in another currency cannot be compared with the booked one, so it is only named.
+    if booked and order_row.currency not in (None, row.currency):
+        stated = money_text(reported.net, reported.currency)
         return replace(row, agreed=_ZERO, error=f"the message states {stated}, in another currency")
-    return replace(row, net=_minus(bill.net, booked))
+    # A stated fee, less what is booked. That is zero if the message only repeats the charge.
+    return replace(row, net=_minus(reported.net, booked))
 
 
 def final_receipt(message: Message, order: StoredOrder) -> Receipt | None:
     """Return the receipt to replay when the key is used again, or None if that stays as it is."""
     succeeded, client_trid = _succeeded(message), _transaction_ids(message)[0]
-    bill, own = _bill(message), as_row(order)
+    reported, order_row = _receipt_in(message), as_row(order)
     receipt = order.receipt or Receipt(
-        name=order.name, command=order.command, recovered=True, agreed=own.agreed
+        name=order.name, command=order.command, recovered=True, agreed=order_row.agreed
     )
     if client_trid in _extra_attempts(order):
         # The domain is ours if any attempt succeeds, even if the booked one has failed.
@@ -319,13 +328,13 @@ def final_receipt(message: Message, order: StoredOrder) -> Receipt | None:
     if succeeded is None or order.settled_by:
         return None
     if receipt.recovered:
-        receipt = replace(receipt, client_trid=client_trid or own.client_trid)
+        receipt = replace(receipt, client_trid=client_trid or order_row.client_trid)
     # A message with only a result does not say who ended a transfer.
-    transfer = bill.transfer or (receipt.transfer and replace(receipt.transfer, status=None))
+    transfer = reported.transfer or (receipt.transfer and replace(receipt.transfer, status=None))
     return replace(
         receipt,
         pending=False,
         transfer=transfer,
-        expires=(bill.expires or receipt.expires) if succeeded else None,
+        expires=(reported.expires or receipt.expires) if succeeded else None,
         error="; ".join(filter(None, dict.fromkeys((_rejection(message), receipt.error)))) or None,
     )

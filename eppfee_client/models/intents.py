@@ -54,15 +54,16 @@ class Snapshot:
         return self.code == 2303
 
 
-@stored_as("client_trid by_registry by_us")
+@stored_as("client_trid", by_registry="registry_time", by_us="sent_at")
 @dataclass(frozen=True, slots=True)
 class Attempt:
     """One time that a command was written, timed by the registry's clock and by ours."""
 
     client_trid: str
-    #: When it was sent, by the registry's clock and by ours.
-    by_registry: datetime
-    by_us: datetime
+    #: When it was sent, by the registry's clock.
+    registry_time: datetime
+    #: The same moment, by our clock.
+    sent_at: datetime
 
 
 #: In a create's `unwanted`: it was sent with `resend=False`. Release 0.2.0 would refuse a new key
@@ -119,8 +120,13 @@ class Intent(JsonForm):
     _before: Snapshot = Snapshot()
     #: The attempts whose replies were lost, oldest first. The name is a released argument.
     _sendings: tuple[Attempt, ...] = ()
-    #: After this time, an unchanged object proves that the change was not applied.
+    #: Read it as `_deadline`. This name is a released argument too.
     _overdue: datetime | None = None
+
+    @property
+    def _deadline(self) -> datetime | None:
+        """The time after which an unchanged object proves that the change was not applied."""
+        return self._overdue
 
     @property
     def client_trid(self) -> str | None:

@@ -36,10 +36,11 @@ Verdict = Effect | Seen
 
 @dataclass(frozen=True, slots=True)
 class RegistrarIds:
-    """Our registrar ids. `complete` means that we know which id is shown on our domains."""
+    """Our registrar ids."""
 
     ours: frozenset[str]
-    complete: bool
+    #: Whether they include the id that is shown on our domains.
+    knows_sponsor_id: bool
 
     def is_us(self, registrar: str | None) -> bool:
         """Say whether an id is known to be ours."""
@@ -47,7 +48,7 @@ class RegistrarIds:
 
     def is_another(self, sponsor: str | None) -> bool:
         """Say whether a sponsor is known not to be us. Our login need not be our id."""
-        return self.complete and sponsor is not None and not self.is_us(sponsor)
+        return self.knows_sponsor_id and sponsor is not None and not self.is_us(sponsor)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +72,7 @@ class Evidence:
     @property
     def age(self) -> timedelta:
         """The time since the command was first sent."""
-        return datetime.now(UTC) - self.intent._sendings[0].by_us
+        return datetime.now(UTC) - self.intent._sendings[0].sent_at
 
     @property
     def is_late(self) -> bool:
@@ -82,12 +83,13 @@ class Evidence:
         """Return the attempt that could have caused what the registry recorded at that time."""
         if moment is None:
             return None
-        until = min(datetime.now(UTC), self.intent._overdue or datetime.now(UTC))
+        until = min(datetime.now(UTC), self.intent._deadline or datetime.now(UTC))
         for attempt in reversed(self.intent._sendings):
-            span = until - attempt.by_us + CLOCK_SKEW
+            span = until - attempt.sent_at + CLOCK_SKEW
             # A greeting whose time is far from ours may be cached, so try our own clock too.
-            is_far = abs(attempt.by_us - attempt.by_registry) > timedelta(days=1)
-            for sent in (attempt.by_registry, attempt.by_us) if is_far else [attempt.by_registry]:
+            is_far = abs(attempt.sent_at - attempt.registry_time) > timedelta(days=1)
+            times = [attempt.registry_time, attempt.sent_at] if is_far else [attempt.registry_time]
+            for sent in times:
                 # Many registries drop the fraction of a second.
                 start = sent if moment.microsecond else sent.replace(microsecond=0)
                 if timedelta(0) <= moment - start <= span:
@@ -102,12 +104,12 @@ class Evidence:
         # Clocks differ, so trust only an exact time that falls just after an attempt.
         if effect.at and effect.at.microsecond:
             attempt = self.attempt_at(effect.at)
-            if attempt and effect.at - attempt.by_registry < _JUST_AFTER:
+            if attempt and effect.at - attempt.registry_time < _JUST_AFTER:
                 return attempt
         return self.intent._sendings[-1]
 
     def is_long_before_sent(self, moment: datetime | None) -> bool:
         """Say whether a time is earlier than a coarse date or a missing zone could explain."""
         first = self.intent._sendings[0]
-        sent = min(first.by_registry, first.by_us)
+        sent = min(first.registry_time, first.sent_at)
         return moment is not None and sent - moment > timedelta(hours=36)

@@ -104,7 +104,7 @@ class Observer:
     async def learn_our_id(self, other_than: str) -> None:
         """Unless it is known, read the sponsor of an object that we have just made or renewed."""
         for intent, receipt, noted in list(self._owned):
-            if self.ids.complete:
+            if self.ids.knows_sponsor_id:
                 return
             if intent.name == other_than or monotonic() - noted > _OWNED_SECONDS:
                 continue
