@@ -61,6 +61,8 @@ class Known:
     has_retries_left: bool = True
     #: The option `resend`.
     may_resend: bool = True
+    #: Whether the registry may have put the command in a queue that no look-up shows.
+    may_be_queued: bool = False
 
 
 _MAY_HAVE_APPLIED = (Reply.MAYBE_APPLIED, Reply.CUT, Reply.SILENCE)
@@ -103,7 +105,7 @@ def next_step(known: Known) -> Step:
     # The registry itself said that it failed, and every look-up agrees.
     if (
         reply is Reply.MAYBE_APPLIED
-        and not known.earlier_lost
+        and not (known.earlier_lost or known.may_be_queued)
         and seen == (Seen.NO_SIGN,) * MOST_LOOKS
     ):
         return Step.NOT_APPLIED

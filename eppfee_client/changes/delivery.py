@@ -177,6 +177,7 @@ class Delivery:
             earlier_lost=bool(earlier._sendings),
             has_retries_left=may_retry,
             may_resend=known.may_resend,
+            may_be_queued=earlier.command == "create" and not known.may_resend,
             can_look=bool(earlier._expectation.kind) and not self._pool.is_closed,
         )
 

@@ -134,6 +134,17 @@ async def test_without_resending_a_create_that_may_be_queued_stays_unknown(
     assert len(epp_sandbox.ledger) == 1
 
 
+@pytest.mark.slow
+async def test_without_resending_a_2400_does_not_prove_that_no_create_was_queued(
+    epp_sandbox, new_client
+):
+    epp_sandbox.create_queue = 60
+    epp_sandbox.inject(Fault("error", on="create", when="after"))
+    async with new_client(resend=False, timeout=1) as client:
+        results = [await place(client, "create", "k") for _ in range(2)]
+    assert ([type(each) for each in results], len(epp_sandbox.ledger)) == ([OutcomeUnknown] * 2, 1)
+
+
 @pytest.mark.parametrize("verb", CALLS)
 async def test_no_sign_after_a_day_proves_nothing(epp_sandbox, new_client, journal, verb):
     await abandon(epp_sandbox, new_client, verb, "k", "before")
