@@ -97,7 +97,8 @@ Lane = tuple[Question, str]
 class WaitingLine:
     """The groups of one priority that wait for a command."""
 
-    def __init__(self) -> None:
+    def __init__(self, priority: Priority) -> None:
+        self.priority = priority
         self._lanes: dict[Lane, OrderedDict[Group, None]] = {}
         self._count = 0
 
@@ -121,7 +122,7 @@ class WaitingLine:
     def remove(self, group: Group) -> bool:
         """Take a group out of line. Say whether it was there."""
         lane = group.request.question, group.tld
-        if group not in (groups := self._lanes.get(lane, OrderedDict())):
+        if not (self._count and (groups := self._lanes.get(lane)) and group in groups):
             return False
         del groups[group]
         self._count -= 1

@@ -40,9 +40,9 @@ class CheckRouter:
         max_age: float | None = None,
     ) -> Quotes:
         """Return a quote for each distinct name, after `within` seconds at the latest."""
-        deadline = anyio.current_time() + (
-            math.inf if within is None else check_seconds(within, "within")
-        )
+        deadline = math.inf
+        if within is not None:
+            deadline = anyio.current_time() + check_seconds(within, "within")
         distinct = _distinct(names)
         priority = default_priority.get()
         if within or len(distinct) > _MOST_NAMES_OF_A_CUSTOMER:

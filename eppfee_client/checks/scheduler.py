@@ -53,7 +53,7 @@ class Scheduler:
         self._mix_tlds = mix_tlds
         self._mixing = Mixing(pool, self.history, self._size, self.runner.sender.periods)
         self.recent = RecentAnswers()
-        self._lines = [WaitingLine() for _ in Priority]
+        self._lines = [WaitingLine(priority) for priority in Priority]
         #: Batches that wait for a session and have no names yet, by priority; and those in flight.
         self._awaiting_session: list[list[Batch]] = [[] for _ in Priority]
         self._in_flight: list[Batch] = []
@@ -70,10 +70,11 @@ class Scheduler:
 
     def _count_waiters(self) -> int:
         """Count the waiting groups for `max_waiting`. Batches in the pool's queue count there."""
-        pairs = zip(self._lines, self._awaiting_session, strict=True)
-        return self.retries.count + sum(
-            max(0, len(line) - sum(each.is_running for each in empty)) for line, empty in pairs
-        )
+        count = self.retries.count
+        for line in filter(None, self._lines):
+            in_pool = sum(each.is_running for each in self._awaiting_session[line.priority])
+            count += max(0, len(line) - in_pool)
+        return count
 
     def submit(self, request: Request) -> None:
         """Ask the names that were added to a request."""
@@ -152,9 +153,8 @@ class Scheduler:
 
     def _launch(self) -> None:
         """Start as many batches as the waiting names would fill."""
-        for priority, line in zip(Priority, self._lines, strict=True):
-            if not line:
-                continue
+        for line in filter(None, self._lines):
+            priority = line.priority
             if self._pool.is_closed:
                 self._fail_queued(line, ClientClosed("the client was closed"))
                 continue

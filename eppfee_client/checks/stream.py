@@ -102,22 +102,28 @@ class QuoteStream:
         try:
             if isinstance(names, AsyncIterable):
                 async for text in names:
-                    await self._add_text(text)
+                    if not self._add_text(text):
+                        await self._wait_for_room()
                     self.submit(is_last=False)
             else:
                 for text in [names] if isinstance(names, str) else names:
-                    await self._add_text(text)
+                    if not self._add_text(text):
+                        await self._wait_for_room()
         except Exception as error:
             self._window.append((Slot("", self._added, outcome=error), None))
         self.submit(is_last=True)
 
-    async def _add_text(self, text: str) -> None:
+    def _add_text(self, text: str) -> bool:
+        """Add a name as the caller wrote it. Return whether there is room for another."""
         if not self._has_all_names:
             try:
                 self.add(normalize_name(text))
             except InvalidName as error:
                 if not is_blank_line(text):
                     self.add(text, invalid_quote(text, error))
+        return len(self._window) < self.window_size and not self._has_all_names
+
+    async def _wait_for_room(self) -> None:
         # A closed stream waits here until its task is cancelled, and reads no more names.
         while len(self._window) >= self.window_size or self._has_all_names:
             if not self._has_all_names:
@@ -152,7 +158,9 @@ class QuoteStream:
     def _quote_of(self, slot: Slot, registry: RegistryChecks | None) -> Quote:
         outcome = slot.outcome
         if isinstance(outcome, Quote):
-            return registry.with_list_prices(outcome, self._question) if registry else outcome
+            if registry and registry.price_lists is not None:
+                return registry.with_list_prices(outcome, self._question)
+            return outcome
         assert outcome is not None
         if registry and isinstance(outcome, EppError):
             request = self._requests[registry]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from eppfee_client.models.amounts import to_currency
@@ -154,11 +154,22 @@ class _Mutable(Extension):
         return self.extension.secrets()
 
 
+class _HashedAsks(tuple[Ask, ...]):
+    """Remembers its hash, since a question is a key in many tables on its way to the socket."""
+
+    @cached_property
+    def _hash(self) -> int:
+        return super().__hash__()
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
 @lru_cache(maxsize=64)
 def _asks(
     commands: tuple[str, ...], periods: tuple[Period, ...], phase: str | None, subphase: str | None
 ) -> tuple[Ask, ...]:
-    return tuple(
+    return _HashedAsks(
         Ask(name, period, phase, subphase)
         for name in dict.fromkeys(commands)
         for period in (periods if periods and name in PER_YEAR else [None])

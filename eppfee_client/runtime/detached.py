@@ -61,8 +61,8 @@ class DetachedTasks:
 
 
 def _running_trio() -> Any:
-    with suppress(KeyError, RuntimeError):
-        trio = sys.modules["trio"]
-        trio.lowlevel.current_task()
-        return trio
+    if trio := sys.modules.get("trio"):
+        with suppress(RuntimeError):
+            trio.lowlevel.current_task()
+            return trio
     return None
