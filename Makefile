@@ -31,14 +31,11 @@ docs: $(VENV)/.docs-installed
 	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
 	@echo "The manual is in build/docs/index.html"
 
+# A missed target fails it, but only once every benchmark has run.
 bench: $(VENV)/.test-installed
-	$(BIN)/python -m benchmarks.checks
-	$(BIN)/python -m benchmarks.searches
-	$(BIN)/python -m benchmarks.trouble
-	$(BIN)/python -m benchmarks.mapping
-	$(BIN)/python -m benchmarks.lists
-	$(BIN)/python -m benchmarks.results
-	$(BIN)/python -m benchmarks.journal
+	missed=0; for each in checks searches trouble mapping lists results journal; do \
+		$(BIN)/python -m benchmarks.$$each || missed=1; \
+	done; exit $$missed
 
 soak: $(VENV)/.test-installed
 	$(BIN)/python -m tests.soak

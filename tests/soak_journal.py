@@ -102,7 +102,7 @@ def broken_promises(diary, ledger, states):
     return broken
 
 
-def run(names=200, seed=1):
+def run(names=1500, seed=1):
     faults = [
         Fault("cut", on=("create", "renew"), rate=0.04, when=when) for when in ("before", "after")
     ]
