@@ -146,9 +146,10 @@ async def test_a_transfer_is_repeated_with_no_period_unless_another_cause_is_nam
 
 
 async def test_a_wrong_auth_code_is_sent_once():
+    replies = {step: recorded(f"transfer-badcode.{step}") for step in (1, 2, 4)}
+
     def namingo(command):
-        step = 4 if 'op="request"' in command else 1 if 'op="query"' in command else 2
-        return recorded(f"transfer-badcode.{step}")
+        return replies[4 if 'op="request"' in command else 1 if 'op="query"' in command else 2]
 
     with Scripted(namingo) as server:
         async with connect(server) as client:

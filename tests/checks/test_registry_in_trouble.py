@@ -330,9 +330,10 @@ async def test_neither_a_bar_nor_the_number_of_names_changes_the_retries(
 
 
 async def test_a_name_that_one_of_two_replies_calls_taken_is_taken():
+    launch, plain = (shared(f"field/namingo-0.2.0/custom-check-phase.{n}.reply.xml") for n in "01")
+
     def script(command):
-        number = 0 if "launch:check" in command else 1
-        xml = shared(f"field/namingo-0.2.0/custom-check-phase.{number}.reply.xml").read_text()
+        xml = (launch if "launch:check" in command else plain).read_text()
         return re.sub("<clTRID>.*</clTRID>", "<clTRID>{trid}</clTRID>", xml)
 
     with Scripted(script, greeting(FEE, "urn:ietf:params:xml:ns:launch-1.0")) as server:
