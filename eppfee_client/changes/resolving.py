@@ -32,9 +32,12 @@ async def _has_rival_in_queue(context: ChangeContext, verdict: Verdict, evidence
     No look-up shows either. The messages behind it cannot be read until it is acknowledged.
     """
     intent = evidence.intent
-    if intent.command == ("renew" if isinstance(verdict, Effect) else "transfer"):
+    # An auto-renewal can fake a renew's effect, and a rejection can hide a transfer's.
+    command_in_doubt = "renew" if isinstance(verdict, Effect) else "transfer"
+    if intent.command == command_in_doubt:
         with suppress(EppError):
-            message = (await context.pool.ask(PollRequest())).data
+            # Not `pool.ask`, which holds callers' queries back while they keep failing.
+            message = (await context.pool.query(lambda each: each.send(PollRequest()))).data
             if message and message.name == intent.name and concerns_the_books(message):
                 return is_rival_message(plain_row(message, intent.account), verdict, evidence)
     return False

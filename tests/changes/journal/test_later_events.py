@@ -6,7 +6,7 @@ from functools import partial
 import anyio
 import pytest
 
-from eppfee_client import Intent, OutcomeUnknown, Receipt
+from eppfee_client import CommandError, Intent, OutcomeUnknown, Receipt
 from eppfee_client.testing import Fault
 from tests.changes.journal.test_books import CODE, amounts, books_total, drain, fee_xml, rows
 from tests.changes.test_lost_replies import REPORT
@@ -210,6 +210,22 @@ async def test_a_lost_transfer_whose_rejection_waits_in_the_queue_is_not_sent_ag
     assert len(await drain(client)) == 1
     assert ((await transfer(client)).error, epp_sandbox.counts["transfer"]) == (REJECTED, 1)
     assert await books_total(client) == 0
+
+
+@pytest.mark.slow
+@pytest.mark.epp_sandbox(transfer_history=False)
+async def test_a_rejection_in_the_queue_is_seen_while_other_queries_are_held_back(
+    epp_sandbox, client, abandon
+):
+    await abandon(transfer)
+    epp_sandbox.settle_transfer("taken.example", approve=False)
+    epp_sandbox.inject(Fault("error", on="contact-info", times=None))
+    # After this many failures the breaker is open, and its next trial is seconds away.
+    while epp_sandbox.counts["contact-info"] < 13:
+        with pytest.raises(CommandError):
+            await client.contact_info(f"contact-{epp_sandbox.counts['contact-info']}")
+    assert type(await outcome(transfer, client)) is OutcomeUnknown
+    assert epp_sandbox.counts["transfer"] == 1
 
 
 @pytest.mark.slow
