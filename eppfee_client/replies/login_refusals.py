@@ -46,8 +46,8 @@ def login_fault(response: Response[Any], *, password_has_worked: bool) -> LoginF
         code in (2003, 2306, *AUTHENTICATION_FAILED) or wording.mentions("demand")
     ):
         return LoginFault.LOGIN_SECURITY
-    # A 2400 may be bad luck, so it never condemns a password that has worked.
-    if wording.mentions("wrong password") and code != 2400:
+    # A 2400 may be bad luck, so it must not stop us from using a password that has worked.
+    if wording.mentions("wrong password") and code != 2400 and not other_cause:
         return LoginFault.CREDENTIALS
     if code in (2400, 2500):
         says_password = wording.mentions("credentials") and not (password_has_worked or other_cause)

@@ -231,6 +231,7 @@ async def test_a_new_password_gets_only_one_more_try():
         (2501, "IP is not whitelisted", AuthenticationError),
         (2306, "Address not on the allow-list", AuthenticationError),
         (2200, "Account suspended", AuthenticationError),
+        (2200, "Invalid login address", AuthenticationError),
         (2200, "Registrar IP address is not in stored allow list", AuthenticationError),
         (2200, "Registrar certificate does not match stored certificate", AuthenticationError),
     ],
